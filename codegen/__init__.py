@@ -1,0 +1,1 @@
+"""Checked terms to a standalone Python module."""

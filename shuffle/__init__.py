@@ -1,0 +1,1 @@
+"""Shuffle: typed, hand-written Bayesian inference."""

@@ -1,0 +1,1 @@
+"""The trusted core: terms, types, and the rules that relate them."""

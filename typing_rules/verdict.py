@@ -1,0 +1,82 @@
+"""What checking a program yields."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from typing_rules.expressions import Binder, Expr
+from typing_rules.problems import Problem, Span
+from typing_rules.terms import Program, Term
+from typing_rules.types import Type
+
+
+class Claim(StrEnum):
+    INDEPENDENCE = "independence"
+    REACHABILITY = "reachability"
+    SUPPORT = "support"
+    CONVERGENCE = "convergence"
+    MODEL = "model"
+
+
+class Status(StrEnum):
+    PROVED = "proved"
+    CHECKED = "checked"
+    ASSUMED = "assumed"
+    REFUTED = "refuted"
+
+
+@dataclass(frozen=True)
+class LoadCheck:
+    """A condition on constants that the generated module tests, at every value of the binders, on loading."""
+
+    binders: tuple[Binder, ...]
+    condition: Expr
+    failure: str  # what to tell the user where it is false
+
+
+@dataclass(frozen=True)
+class Element:
+    """One element of a variable, at concrete indices."""
+
+    variable: str
+    indices: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Obligation:
+    kind: Claim
+    status: Status
+    span: Span
+    definition: str  # the law or definition that raised it; empty for the model as a whole
+    statement: str  # the claim in symbols
+    words: str  # the claim as a sentence
+    argument: str  # how it was proved or refuted, what is tested, or why it could not be decided
+    reason: str | None = None  # the author's, from `assume`
+    checks: tuple[LoadCheck, ...] = ()
+    path: tuple[Element, ...] = ()  # an active path against an independence, where one was found
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """The rule that gave a term its type, and the derivations of its premises."""
+
+    rule: str
+    term: Term
+    type: Type
+    premises: tuple[Derivation, ...] = ()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    program: Program
+    errors: tuple[Problem, ...]
+    obligations: tuple[Obligation, ...]
+    derivations: Mapping[str, Derivation]
+    # Estimators whose conditioning all entered through `factor`, so that their mean weight is the evidence.
+    estimate_evidence: frozenset[str] = frozenset()
+
+    @property
+    def ok(self) -> bool:
+        return not self.errors

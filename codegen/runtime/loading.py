@@ -1,0 +1,252 @@
+"""Checks data against a model's declarations, since compiled loops check nothing."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codegen.runtime.schema import DataError, Domain, Field
+
+
+class Loaded(NamedTuple):
+    sizes: dict[str, int]
+    labels: dict[str, tuple[str, ...]]  # empty for a domain that has none
+    values: dict[str, NDArray[Any]]
+    notes: tuple[str, ...]  # those that point to a likely mistake start with "warning: "
+
+
+class ElementError(DataError):
+    """One element is at fault. `index` is its position."""
+
+    def __init__(self, name: str, index: tuple[int, ...], complaint: str) -> None:
+        place = f"{name}[{','.join(map(str, index))}] (row {index[0] + 1})" if index else name
+        super().__init__(f"{place} {complaint}", name)
+        self.index = index
+
+
+def load_data(domains: Mapping[str, Domain], fields: Mapping[str, Field], data: Mapping[str, Any]) -> Loaded:
+    """Every domain's size and labels, every constant, and the variables that `data` supplies."""
+    data = dict(data)
+    unused = [str(key) for key in data if key not in domains and key not in fields]
+    arrays = {name: _read_array(name, data[name]) for name in fields if name in data}
+    defaults = {}
+    for name, field in fields.items():
+        if name in arrays:
+            _check_rank(name, field, arrays[name])
+        elif field.default is not None:
+            defaults[name] = _read_array(name, field.default)
+        elif not field.random:
+            raise _lacking(f"the data has no value for the constant {name}", name, unused)
+
+    sizes, labels = _stated_sizes(domains, fields, data, arrays, defaults)
+    notes = []
+    for name in domains:
+        observed = {key: array for key, array in arrays.items() if fields[key][:2] == ("finite", name)}
+        if observed and name not in sizes:
+            sizes[name], labels[name], note = _observed_size(name, observed)
+            notes.append(note)
+    for name in domains:
+        if name not in sizes:
+            spanning = " or ".join(key for key, field in fields.items() if name in field.axes)
+            supply = f", or supply {spanning}" if spanning else ""
+            raise _lacking(f"nothing gives the size of {name}: set {name}{supply}", name, unused)
+
+    values = {name: _typed(name, fields[name], array, sizes, labels) for name, array in (arrays | defaults).items()}
+    for key in unused:
+        guess = _near_miss(key, [name for name in (*domains, *fields) if name not in data and name != "Bool"])
+        note = f"the model does not use {key!r}"
+        notes.append(f"warning: {note}; did you mean {guess!r}?" if guess else note)
+    return Loaded({name: sizes[name] for name in domains}, labels, values, tuple(notes))
+
+
+def convert(
+    name: str, field: Field, value: Any, sizes: Mapping[str, int], labels: Mapping[str, tuple[str, ...]]
+) -> NDArray[Any]:
+    """`value` as a fresh array of the field's type and shape. A single value fills a variable."""
+    array = _read_array(name, value)
+    if array.ndim or not field.random:
+        _check_rank(name, field, array)
+    return _typed(name, field, array, sizes, labels)
+
+
+def _stated_sizes(
+    domains: Mapping[str, Domain],
+    fields: Mapping[str, Field],
+    data: Mapping[str, Any],
+    arrays: Mapping[str, NDArray[Any]],
+    defaults: Mapping[str, NDArray[Any]],
+) -> tuple[dict[str, int], dict[str, tuple[str, ...]]]:
+    """The sizes that the model declares, that arrays span or that the data sets, all of which must agree."""
+    labels = {name: domain.labels for name, domain in domains.items()}
+    known = {name: (domain.size, f"the model makes it {domain.size}") for name, domain in domains.items()}
+
+    def agree(domain: str, size: int, source: str, name: str) -> None:
+        if size < 1:
+            raise DataError(f"the size of {domain} must be at least 1, but {source}", name)
+        if known[domain][0] is None:
+            known[domain] = (size, source)
+        elif known[domain][0] != size:
+            raise DataError(f"the size of {domain} is in conflict: {known[domain][1]}, but {source}", name)
+
+    for name, array in {**defaults, **arrays}.items():
+        owner = name if name in arrays else f"the default of {name}"
+        for axis, length in zip(_all_axes(fields[name]), array.shape, strict=False):
+            agree(axis, length, f"{owner} has length {length}" + (" along it" if array.ndim > 1 else ""), name)
+    for name in (name for name in domains if name in data):
+        given = _read_array(name, data[name])
+        if given.ndim == 1 and given.dtype == object and len(set(given)) == len(given):
+            if labels[name] not in ((), tuple(given)):
+                raise DataError(f"the model already gives {name} the labels {_listed(labels[name])}", name)
+            labels[name] = tuple(map(str, given))
+            agree(name, len(given), f"{len(given)} labels are listed for it", name)
+        elif given.ndim == 0 and given.dtype == float and given == np.floor(given) and abs(given) < 2**53:
+            agree(name, int(given), f"it is set to {int(given)}", name)
+        else:
+            raise DataError(f"{name} is a domain, so it takes a whole number or a list of distinct labels", name)
+    return {name: size for name, (size, _) in known.items() if size is not None}, labels
+
+
+def _observed_size(domain: str, observed: Mapping[str, NDArray[Any]]) -> tuple[int, tuple[str, ...], str]:
+    """A domain's size and labels as its values suggest them, and a note that says so."""
+    names = " and ".join(observed)
+    if any(array.dtype == object for array in observed.values()):
+        for name, array in observed.items():
+            _refuse(name, array, np.full(array.shape, array.dtype != object), f"other values of {domain} are text")
+        found = tuple(sorted(map(str, set().union(*(array.flat for array in observed.values())))))
+        return len(found), found, f"{domain} takes its {len(found)} labels from {names}"
+    size = int(min(max(0, *(array.max() for array in observed.values())), 2**53)) + 1
+    note = f"the size of {domain} is taken as {size}, one more than the largest value of {names}"
+    if not any((array == 0).any() for array in observed.values()):
+        note = f"warning: {note}, but 0 never occurs; values count from 0, and these probably count from 1"
+    return size, (), note
+
+
+def _read_array(name: str, value: Any) -> NDArray[Any]:
+    """`value` as a rectangular array with nothing missing: all floats, all booleans, or all text (as objects)."""
+    if isinstance(value, np.ma.MaskedArray):
+        _refuse(name, None, np.ma.getmaskarray(value), "is missing")
+    try:
+        array = np.asarray(value) if hasattr(value, "dtype") else np.array(value, dtype=object)
+        if array.dtype.kind not in "biuf":
+            array = _one_kind(name, array.astype(object))
+    except DataError:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise DataError(f"{name} is not a rectangular array of ordinary values ({error})", name) from None
+    if array.dtype.kind in "iuf":
+        array = array.astype(np.float64, copy=False)
+        _refuse(name, None, np.isnan(array), "is missing (NaN)")
+        _refuse(name, array, np.isinf(array), "values must be finite")
+    return array
+
+
+def _one_kind(name: str, cells: NDArray[Any]) -> NDArray[Any]:
+    kinds = {kind: _kind_of(kind) for kind in set(map(type, cells.ravel().tolist()))}
+    if set(kinds.values()) <= {"a number"}:
+        return cells.astype(np.float64)
+    if set(kinds.values()) == {"true or false"}:
+        return cells.astype(bool)
+    if set(kinds.values()) == {"text"} and "" not in cells.ravel().tolist():
+        return cells
+    first = cells.flat[0]
+    for index, cell in np.ndenumerate(cells):
+        kind, usual = kinds[type(cell)], kinds[type(first)]
+        if cell is None or (isinstance(cell, float) and np.isnan(cell)) or (kind == "text" and not cell):
+            raise ElementError(name, index, "is missing")
+        if not kind:
+            raise ElementError(name, index, f"is a {type(cell).__name__}, not a number, a label, true or false")
+        if kind != usual:
+            raise ElementError(name, index, f"is {kind} ({repr(cell):.40}), but the first entry is {usual}")
+        if kind == "a list" and len(cell) != len(first):
+            raise ElementError(name, index, f"has length {len(cell)}, but the first entry has length {len(first)}")
+    raise DataError(f"{name} is not a rectangular array", name)
+
+
+def _kind_of(kind: type) -> str:
+    words = (
+        ((bool, np.bool_), "true or false"),
+        (Real, "a number"),
+        (str, "text"),
+        ((list, tuple, np.ndarray), "a list"),
+    )
+    return next((word for bases, word in words if issubclass(kind, bases)), "")
+
+
+def _typed(
+    name: str, field: Field, array: NDArray[Any], sizes: Mapping[str, int], labels: Mapping[str, tuple[str, ...]]
+) -> NDArray[Any]:
+    axes = _all_axes(field)
+    shape = tuple(sizes[axis] for axis in axes)
+    if array.ndim and array.shape != shape:
+        raise DataError(f"{name} has shape {array.shape}, but {' by '.join(axes)} is {shape}", name)
+    array = np.broadcast_to(array, shape)
+    if field.sort == "finite":
+        return _codes(name, field.domain, array, sizes[field.domain], labels.get(field.domain, ()))
+    _refuse(name, array, np.full(shape, array.dtype != float), "a number is needed")
+    if field.sort == "Count":
+        _refuse(name, array, (array < 0) | (array != np.floor(array)), "a Count is a whole number from 0 up")
+        _refuse(name, array, array >= 2**53, "a Count must be below 2^53")
+        return np.array(array, dtype=np.int64, order="C")
+    if field.sort == "Positive":
+        _refuse(name, array, array <= 0, "a Positive must be above 0")
+    elif field.sort == "Unit":
+        _refuse(name, array, (array < 0) | (array > 1), "a Unit lies from 0 to 1")
+    elif field.sort == "Simplex":
+        _refuse(name, array, array < 0, "a simplex has no negative component")
+        totals = np.asarray(array.sum(axis=-1))
+        _refuse(name, totals, np.abs(totals - 1) > 1.000001e-6, "a simplex must sum to 1", verb="sums to")
+        array = array / totals[..., None]
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def _codes(name: str, domain: str, array: NDArray[Any], size: int, labels: tuple[str, ...]) -> NDArray[Any]:
+    if array.dtype == object:
+        code_of = {label: code for code, label in enumerate(labels)}
+        codes = np.array([code_of.get(cell, -1) for cell in array.ravel().tolist()], np.int64).reshape(array.shape)
+        unlabelled = f"{domain} has a size and no labels: give numbers from 0, or set {domain} to its list of labels"
+        _refuse(name, array, codes < 0, f"the labels of {domain} are {_listed(labels)}" if labels else unlabelled)
+        return codes
+    outside = (array < 0) | (array >= size) | (array != np.floor(array)) | (array.dtype == bool and domain != "Bool")
+    named = f", or one of {_listed(labels)}" if labels else ""
+    _refuse(name, array, outside, f"a value of {domain} is a whole number from 0 to {size - 1}{named}")
+    return np.array(array, dtype=np.int64, order="C")
+
+
+def _check_rank(name: str, field: Field, array: NDArray[Any]) -> None:
+    axes = _all_axes(field)
+    if array.ndim != len(axes):
+        needed = f"an array over {' by '.join(axes)}" if axes else "a single value"
+        found = f"an array of shape {array.shape}" if array.ndim else "a single value"
+        raise DataError(f"{name} must be {needed}, but the data gives {found}", name)
+
+
+def _all_axes(field: Field) -> tuple[str, ...]:
+    return (*field.axes, field.domain) if field.sort == "Simplex" else field.axes
+
+
+def _refuse(name: str, array: NDArray[Any] | None, bad: Any, rule: str, verb: str = "is") -> None:
+    """Raise at the first element that `bad` marks, quoting its value if `array` is given."""
+    if np.any(bad):
+        index = tuple(int(i) for i in np.unravel_index(np.argmax(bad), np.shape(bad)))
+        if array is not None:
+            cell = array.item(index)
+            rule = f"{verb} {format(cell, '.15g') if isinstance(cell, float) else repr(cell):.60}, but {rule}"
+        raise ElementError(name, index, rule)
+
+
+def _near_miss(name: str, candidates: Iterable[str]) -> str:
+    by_spelling = {candidate.casefold(): candidate for candidate in candidates}
+    close = get_close_matches(name.strip().casefold(), by_spelling, n=1, cutoff=0.75)
+    return by_spelling[close[0]] if close else ""
+
+
+def _lacking(message: str, name: str, unused: Iterable[str]) -> DataError:
+    guess = _near_miss(name, unused)
+    return DataError(f"{message} (the data has {guess!r}; did you mean {name!r}?)" if guess else message, name)
+
+
+def _listed(labels: tuple[str, ...]) -> str:
+    return ", ".join(map(repr, labels[:8])) + (", ..." if len(labels) > 8 else "")

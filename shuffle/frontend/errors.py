@@ -1,0 +1,69 @@
+"""Collecting the errors of elaboration, and the phrases that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+from typing_rules.problems import Problem, Rejected, Span
+
+
+class Errors:
+    """The errors so far. A `Rejected` with no problems marks the consequence of an error that is already here."""
+
+    def __init__(self) -> None:
+        self.problems: dict[Problem, None] = {}
+
+    def add(self, error: Rejected) -> None:
+        self.problems.update(dict.fromkeys(error.problems))
+
+    @contextmanager
+    def collected(self) -> Iterator[None]:
+        """Note an error in the block, and go on after the block."""
+        try:
+            yield
+        except Rejected as error:
+            self.add(error)
+
+    def raise_any(self, files: Sequence[str]) -> None:
+        def position(problem: Problem) -> tuple[int, int, int]:
+            span = outermost(problem.span)
+            return files.index(span.file) if span.file in files else -1, span.line, span.column
+
+        if self.problems:
+            raise Rejected(sorted(self.problems, key=position))
+
+
+def outermost(span: Span) -> Span:
+    """The span itself or, for text inside a macro, the use that the author wrote in a definition."""
+    while span.expanded_at:
+        span = span.expanded_at
+    return span
+
+
+def error(code: str, span: Span, message: str, hint: str = "") -> Rejected:
+    return Rejected(Problem(code, span, message, hint=hint))
+
+
+def unknown(what: str, name: str, span: Span, known: Iterable[str], otherwise: str = "") -> Rejected:
+    return error("unknown-name", span, f"there is no {what} named `{name}`", did_you_mean(name, known) or otherwise)
+
+
+def duplicate(name: str, span: Span, first: Span, hint: str = "") -> Rejected:
+    place = f"line {first.line}" + ("" if first.file == span.file else f" of {first.file}")
+    return error("duplicate-name", span, f"`{name}` is already defined, on {place}", hint)
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    by_lower_case = {candidate.lower(): candidate for candidate in sorted(known) if candidate != name}
+    close = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.65)
+    return f"did you mean `{by_lower_case[close[0]]}`?" if close else ""
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count or 'no'} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(items: Sequence[str], conjunction: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else "".join(items)

@@ -1,0 +1,160 @@
+"""Elaborating a model. Its items may come in any order: domains are read first, then declarations, then laws."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from shuffle.frontend.defaults import default_value
+from shuffle.frontend.errors import duplicate
+from shuffle.frontend.expressions import wrong_index_count
+from shuffle.frontend.laws import law
+from shuffle.frontend.phrases import ABSENT, Phrase, number_in, unquoted
+from shuffle.frontend.scope import Scope, Signature, refuse_truth_value, split_reference
+from shuffle.frontend.sets import bind_axes, declared_type, element, variable
+from shuffle.frontend.short_form import conditioning
+from typing_rules.expressions import Param
+from typing_rules.model import BOOL, Declaration, Domain, LawDefinition, Model, Sort, ValueType
+from typing_rules.problems import Rejected
+from typing_rules.sets import Slice
+from typing_rules.types import Kind, Type
+
+_SORTS = {sort.value: sort for sort in Sort if sort is not Sort.FINITE}
+_OTHER_TYPE_NAMES = {"int": "Count", "integer": "Count", "nat": "Count", "float": "Real", "double": "Real"}
+
+
+def model(phrase: Phrase, scope: Scope) -> Model:
+    title, *items = phrase.parts
+    names = scope.names
+    for item in items:
+        if item.form == "domains":
+            for part in item.parts:
+                _declare_domain(part, scope)
+    lengths: dict[str, int] = {}
+    for item in items:
+        if item.form in ("constants", "variables"):
+            _declare(item, scope, lengths)
+    laws = {}
+    for item in items:
+        if item.form in ("short_law", "long_law"):
+            try:
+                definition = _short_law(item, scope) if item.form == "short_law" else _long_law(item, scope)
+                laws[definition.name] = definition
+            except Rejected as error:
+                names.errors.add(error)
+                names.broken.add(split_reference(item.parts[0], scope)[0].text)
+    return Model(title.text, names.domains, names.declarations, laws, span=phrase.span)
+
+
+def _claim(name: Phrase, scope: Scope) -> None:
+    refuse_truth_value(name, scope)
+    if name.text == BOOL.name:
+        raise scope.error("reserved-name", name, f"`{name.text}` is a built-in type")
+    if earlier := scope.names.domains.get(name.text) or scope.names.declarations.get(name.text):
+        raise duplicate(name.text, name.span, earlier.span)
+
+
+def _declare_domain(phrase: Phrase, scope: Scope) -> None:
+    name, extent = phrase.parts
+    try:
+        _claim(name, scope)
+        if name.text in _SORTS:
+            raise scope.error("reserved-name", name, f"`{name.text}` is a built-in type")
+        labels: dict[str, Phrase] = {}
+        for label in extent.parts:
+            if not unquoted(label):
+                raise scope.error("wrong-value", label, "a label cannot be empty")
+            if (first := labels.setdefault(unquoted(label), label)) is not label:
+                raise duplicate(unquoted(label), label.span, first.span)
+        size = number_in(extent) if extent.form == "number" else len(labels) or None
+        if isinstance(size, float) or size == 0:
+            raise scope.error("wrong-value", extent, "a domain's size must be a whole number from 1 to 2^53")
+        scope.names.domains[name.text] = Domain(name.text, size, tuple(labels), span=phrase.span)
+    except Rejected as error:
+        scope.names.errors.add(error)
+        scope.names.broken.update([name.text, *map(unquoted, extent.parts)])
+
+
+def _value_type(phrase: Phrase, scope: Scope) -> ValueType:
+    name, components = phrase.parts
+    sort = _SORTS.get(name.text)
+    if sort is None and name.text not in scope.names.domains:
+        if ours := _OTHER_TYPE_NAMES.get(name.text.lower()):
+            raise scope.unknown("type", name, (), f"did you mean `{ours}`?")
+        hint = "the types are Bool, Count, Real, Positive, Unit, Simplex<Domain> and the model's domains"
+        raise scope.unknown("type", name, [*_SORTS, *scope.names.domains], hint)
+    if sort is Sort.SIMPLEX:
+        if components is ABSENT:
+            raise scope.error("wrong-form", phrase, "a simplex names the domain of its components: `Simplex<Domain>`")
+        return ValueType(sort, scope.domain(components).name)
+    if components is not ABSENT:
+        raise scope.error("wrong-form", phrase, "only `Simplex` takes a domain in `< >`", "axes go in `[ ]`")
+    return ValueType(sort) if sort else ValueType(Sort.FINITE, name.text)
+
+
+def _declare(phrase: Phrase, scope: Scope, lengths: dict[str, int]) -> None:
+    written_type, written_axes, *declared = phrase.parts
+    names = scope.names
+    try:
+        value_type = _value_type(written_type, scope)
+        axes = tuple(scope.domain(axis).name for axis in written_axes.parts)
+    except Rejected as error:
+        names.errors.add(error)
+        names.broken.update(item.parts[0].text for item in declared)
+        return
+    for item in declared:
+        name, default = item.parts
+        with names.errors.collected():
+            _claim(name, scope)
+            declaration = Declaration(name.text, value_type, axes, phrase.form == "variables", span=name.span)
+            names.declarations[name.text] = declaration
+            if default is ABSENT:
+                continue
+            if declaration.random:
+                hint = "declare a `const`, or give the variable's observed value as data"
+                raise scope.error("wrong-form", default, "a random variable has no default", hint)
+            value = default_value(default, scope, declaration, lengths)
+            names.declarations[name.text] = replace(declaration, default=value)
+
+
+def register(signature: Signature, scope: Scope, hint: str = "") -> None:
+    if earlier := scope.names.signatures.get(signature.name):
+        if earlier.position == 0 and signature.position and signature.name in scope.names.declarations:
+            hint = f"the model's law of `{signature.name}` already has this name"
+        raise duplicate(signature.name, signature.span, earlier.span, hint)
+    scope.names.signatures[signature.name] = signature
+
+
+def _short_law(phrase: Phrase, scope: Scope) -> LawDefinition:
+    head, body = phrase.parts
+    name, _, located = split_reference(head, scope)
+    declared = variable(name, scope)
+    written = [part for part, _ in located]
+    one_law = "to tell elements apart, use `if` inside one law, or a `def` for each case"
+    for part, axis in zip(written, declared.axes, strict=False):
+        if part.form != "binder":
+            hint = f"write `{part.text} in {axis}`" if part.form == "name" else one_law
+            raise scope.error("wrong-form", part, f"`~` defines every element, so it needs `i in {axis}` here", hint)
+    params, inner = bind_axes(declared, written, head, scope)
+    if len(params) != len(declared.axes):
+        raise wrong_index_count(declared.name, declared.axes, len(params), head, scope)
+    register(Signature(declared.name, params, head.span, 0), scope, one_law)
+    target = Slice(declared.name, tuple(Param(param.name, span=param.span) for param in params), span=head.span)
+    body_law = law(body, inner, target)
+    given = conditioning(body_law, target, params, scope.names.declarations)
+    law_type = Type(Kind.DENSITY, target, given, span=head.span)
+    return LawDefinition(declared.name, params, law_type, target, body_law, span=phrase.span)
+
+
+def _long_law(phrase: Phrase, scope: Scope) -> LawDefinition:
+    name, parameters, written_type, body = phrase.parts
+    params, inner = scope.bind(parameters.parts)
+    register(Signature(name.text, params, name.span, 0), scope)
+    law_type = declared_type(written_type, inner)
+    kind, targets, _ = written_type.parts
+    if law_type.kind is not Kind.DENSITY:
+        raise scope.error("wrong-form", kind, "a model defines only densities", "move this below the model's `}`")
+    if len(targets.parts) != 1:
+        raise scope.error("wrong-form", written_type, "a density of the model defines one element of one variable")
+    target = element(targets.parts[0], inner)
+    body_law = law(body, inner, target, names_target=True)
+    return LawDefinition(name.text, params, law_type, target, body_law, span=phrase.span)

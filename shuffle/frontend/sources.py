@@ -1,0 +1,61 @@
+"""Reading a program's files, each once, following their imports."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import unicodedata
+from pathlib import Path
+
+from shuffle.frontend.errors import Errors, error
+from shuffle.frontend.parser import parse
+from shuffle.frontend.phrases import Phrase, unquoted
+from typing_rules.problems import NOWHERE, Span
+
+
+class Sources:
+    """The texts read so far by the names that messages show, and their items in the order in which they count."""
+
+    def __init__(self, errors: Errors) -> None:
+        self.errors = errors
+        self.texts: dict[str, str] = {}
+        self.items: list[Phrase] = []
+        self._seen: set[str] = set()
+
+    def add_file(self, path: str, asked_at: Span = NOWHERE) -> None:
+        with self.errors.collected():
+            if not path.lower().endswith(".sfl") or "\0" in path:
+                raise error("file-kind", asked_at, f"cannot read {path}: a program's file name must end in .sfl")
+            real = os.path.realpath(path)
+            if real not in self._seen:
+                self._seen.add(real)
+                tidy = os.path.normpath(path)  # `..` after a symbolic link cannot be tidied away
+                self.add_text(_read(path, asked_at), tidy if os.path.realpath(tidy) == real else path)
+
+    def add_text(self, text: str, name: str) -> None:
+        # Equal-looking names must be equal, and the hash must not depend on the platform's line endings.
+        text = unicodedata.normalize("NFC", text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+        self.texts[name] = text
+        with self.errors.collected():
+            for item in parse(text, name):
+                if item.form == "import":
+                    self.add_file(os.path.join(os.path.dirname(name), unquoted(item.parts[0])), item.parts[0].span)
+                else:
+                    self.items.append(item)
+
+    def digest(self) -> str:
+        """Depends on the texts and their order, and not on where the files are."""
+        each = (hashlib.sha256(text.encode(errors="replace")).digest() for text in self.texts.values())
+        return hashlib.sha256(b"".join(each)).hexdigest()
+
+
+def _read(path: str, asked_at: Span) -> str:
+    try:
+        return Path(path).read_bytes().decode()
+    except OSError as failure:
+        hint = "an import is relative to the file that holds it" if asked_at.line else ""
+        raise error("file-unreadable", asked_at, f"cannot read {path}: {failure.strerror}", hint) from None
+    except UnicodeDecodeError as failure:
+        line = failure.object.count(b"\n", 0, failure.start) + 1
+        message = f"cannot read {path}: line {line} is not UTF-8 text"
+        raise error("file-unreadable", asked_at, message, "save the file as UTF-8") from None

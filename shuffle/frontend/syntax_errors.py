@@ -1,0 +1,117 @@
+"""Saying what the parser expected, and what the author probably meant."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence, Set
+
+from lark import Token
+
+from shuffle.frontend.errors import did_you_mean, listed
+from shuffle.frontend.tokens import END, is_word
+from typing_rules.expressions import COMPARISONS
+from typing_rules.problems import Problem, Span
+
+_SIGNS = {
+    "SEMICOLON": ";", "COMMA": ",", "COLON": ":", "EQUAL": "=", "TILDE": "~", "VBAR": "|", "MORETHAN": ">",
+    "LPAR": "(", "RPAR": ")", "LBRACE": "{", "RBRACE": "}", "LSQB": "[", "RSQB": "]",
+}  # fmt: skip
+_CLASSES = {"NAME": "a name", "NUMBER": "a number", "STRING": "a quoted text", END: "the end of the file"}
+_KEYWORDS = frozenset(
+    {"def", "import", "model", "domain", "const", "variable", "rec", "independent", "macro", "in", "by", "where"}
+    | {"else", "proposing", "sample", "mh", "nuts", "importance"}
+)
+_OPENING_WORDS = _KEYWORDS | {"fix", "lift", "elift", "factor", "resample", "prod", "for", "int", "ind", "assume"}
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_INSTEAD = {
+    "#": "comments start with `//`",
+    "'": 'quote text with `"`',
+    '"': 'close the text with `"` on the same line',
+    "&": "write `&&`",
+    "and": "write `&&`",
+    "or": "write `||`",
+    "elif": "write `else if`",
+    "≤": "write `<=`",
+    "≥": "write `>=`",
+    "≠": "write `!=`",
+    "−": "write `-`",
+    "∼": "write `~`",
+    "“": 'quote text with `"`',
+}
+
+
+def span_of(token: Token, file: str) -> Span:
+    return Span(file, token.line or 1, token.column or 1, token.end_line or 1, token.end_column or 1)
+
+
+def unexpected(tokens: Sequence[Token], at: int, expected: Set[str], file: str) -> Problem:
+    token = tokens[at]
+    span = span_of(token, file)
+    if token.type == "OPEN_COMMENT":
+        start = Span(file, span.line, span.column, span.line, span.column + 2)
+        return Problem("syntax-comment", start, "this comment never ends", hint="close it with `*/`")
+    if token.type == "STRAY":
+        stray = next((c for c in token if not f"_{c}".isidentifier()), token[0])
+        shown = f"`{stray}`" if stray.isprintable() else f"U+{ord(stray):04X}"
+        return Problem("syntax-character", span, f"unexpected character {shown}", hint=_INSTEAD.get(stray, ""))
+    found = _CLASSES[END] if token.type == END else f"`{token}`"
+    message = f"expected {_describe(expected)}, but found {found}"
+    return Problem("syntax", span, message, hint=_hint(tokens, at, expected))
+
+
+def _describe(expected: Set[str]) -> str:
+    if {"NAME", "NUMBER", "IF"} <= expected:
+        return "a term or an expression"
+    if "MINUS" in expected or "TILDE" in expected:
+        expected = expected - {"LPAR", "LSQB", "MORETHAN", "COMMA"}  # these would only continue the last operand
+    if "MINUS" in expected:
+        expected = expected - {"IN", "IMPORT", "MODEL", END}
+    if "RBRACE" in expected and "SEMICOLON" in expected:
+        expected = expected - {"DEF"}
+    choices = [f"`{sign}`" for kind, sign in _SIGNS.items() if kind in expected]
+    choices += [f"`{word}`" for word in sorted(_KEYWORDS) if word.upper() in expected]
+    choices += [words for kind, words in _CLASSES.items() if kind in expected]
+    return listed(choices, "or")
+
+
+def _hint(tokens: Sequence[Token], at: int, expected: Set[str]) -> str:
+    token, previous = tokens[at], tokens[max(at - 1, 0)]
+    new_line = token.line != previous.end_line
+    if token in _INSTEAD:
+        return _INSTEAD[token]
+    if token.type == "DEF" and "NAME" in expected and not new_line:
+        return "`def` cannot be a name"
+    if previous == "not":
+        return "write `!`"
+    if token == "*" and previous == "*":
+        return "write a power with `^`"
+    if token == "=" and "MINUS" in expected:
+        return "compare with `==`, and draw with `:= sample`"
+    if token == "=" and "TILDE" in expected:
+        return "a variable gets its law with `~`"
+    if token == "~" and not new_line and "SEMICOLON" in expected:
+        return "laws go inside `model { }`, each after the declaration of its variable and a `;`"
+    if token in COMPARISONS and "MINUS" in expected:
+        return "join two comparisons with `&&`"
+    if "ELSE" in expected:
+        return "an `if` needs both branches; `else { return }` does nothing, and `else { 1.0 }` is no factor"
+    if is_word(token) and (guess := did_you_mean(token, (w for w in _KEYWORDS if w.upper() in expected))):
+        return guess
+    if new_line and "SEMICOLON" in expected and is_word(token) and token.type != "DEF":
+        return f"is a `;` missing at the end of line {previous.end_line}?"
+    if is_word(token) and previous.type == "NAME" and (guess := did_you_mean(previous, _OPENING_WORDS)):
+        return f"`{previous}` is no keyword; {guess}"
+    return _unclosed(tokens, at)
+
+
+def _unclosed(tokens: Sequence[Token], at: int) -> str:
+    opened: list[Token] = []
+    for token in tokens[:at]:
+        if token in _CLOSERS:
+            opened.append(token)
+        elif token in _CLOSERS.values() and opened:
+            opened.pop()
+    found = tokens[at]
+    ends_something = found.type in (END, "DEF", "SEMICOLON") or found in _CLOSERS.values()
+    if opened and ends_something and found != _CLOSERS[opened[-1]]:
+        return f"the `{opened[-1]}` at line {opened[-1].line}, column {opened[-1].column} is still open"
+    return ""

@@ -1,0 +1,34 @@
+"""One named value in a data source, and errors that point at it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from typing_rules.problems import Problem, Rejected, Span
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    key: str  # its name in the source
+    value: Any  # for a table's column, the cells as text
+    file: str = ""
+    lines: Sequence[int] | None = None  # for a table's column, the line of each cell
+
+    @property
+    def source(self) -> str:
+        return self.file or "the data passed from Python"
+
+    def problem(self, message: str, row: int | None = None, hint: str = "") -> Problem:
+        line = self.lines[row] if self.lines and row is not None and row < len(self.lines) else 0
+        return _problem(self.file, message, line, hint)
+
+
+def unreadable(file: str, message: str, line: int = 0, hint: str = "") -> Rejected:
+    return Rejected(_problem(file, message, line, hint))
+
+
+def _problem(file: str, message: str, line: int, hint: str) -> Problem:
+    # With no line there is no location to print, so the message itself names the file.
+    column = 1 if line else 0
+    named = f"{file}: {message}" if file and not line else message
+    return Problem("data", Span(file, line, column, line, column), named, hint=hint)

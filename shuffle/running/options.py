@@ -1,0 +1,35 @@
+"""What a user chooses about a run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from typing_rules.problems import NOWHERE, Problem, Rejected
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    data_files: Sequence[str | Path] = ()
+    data: Mapping[str, Any] = field(default_factory=dict)
+    assignments: Sequence[str] = ()  # "NAME=VALUE", as `--set` takes them
+    entry: str | None = None  # the last definition, if none is named
+    draws: int = 1000  # a chain; particles for an estimator
+    warmup: int = 1000
+    thin: int = 1
+    chains: int = 4
+    seed: int | None = None  # with none, a fresh one is chosen and reported
+    keep: Sequence[str] = ()  # all of the entry's targets, if none is named
+    optimize: bool = True
+
+    def __post_init__(self) -> None:
+        counts = {"draws": (self.draws, 1), "warmup": (self.warmup, 0), "thin": (self.thin, 1)}
+        counts |= {"chains": (self.chains, 1), "seed": (self.seed or 0, 0)}
+        problems = [
+            Problem("option", NOWHERE, f"{name} must be a whole number of at least {least}, not {value!r}")
+            for name, (value, least) in counts.items()
+            if not isinstance(value, Integral) or value < least
+        ]
+        if problems:
+            raise Rejected(problems)

@@ -1,0 +1,107 @@
+"""What a run yields."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shuffle.running import cautions, saving
+from shuffle.running.estimates import (
+    Estimates,
+    from_chains,
+    from_particles,
+    from_probabilities,
+    log_mean_weight,
+    normalised,
+)
+from shuffle.running.options import RunOptions
+from shuffle.running.variables import LOG_WEIGHT, Variable
+from typing_rules.problems import NOWHERE, Problem, Rejected
+from typing_rules.types import Kind
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    entry: str
+    kind: Kind
+    options: RunOptions
+    seed: int
+    variables: Mapping[str, Variable]
+    draws: Mapping[str, NDArray[Any]]  # shaped (chain, draw, ...), with "log_weight" for an estimator
+    marginals: Mapping[str, NDArray[np.float64]]  # for a density, which has no draws; the last axis is the value
+    observed: Mapping[str, Mapping[str, NDArray[np.float64]]]  # numeric evidence by axis, to describe groups with
+    estimates_evidence: bool
+    notes: tuple[str, ...]
+    setup_warnings: tuple[Problem, ...]  # about the program and the data; `warnings` adds those about the draws
+
+    def __repr__(self) -> str:
+        return f"<Result of the {self.kind} {self.entry}: {', '.join(self.variables)}>"
+
+    @cached_property
+    def estimates(self) -> Mapping[str, Estimates]:
+        return {name: self._estimate(variable) for name, variable in self.variables.items()}
+
+    @cached_property
+    def warnings(self) -> tuple[Problem, ...]:
+        found = list(self.setup_warnings)
+        for name, variable in self.variables.items():
+            found += cautions.about_draws(variable, self.estimates[name], self.options.chains)
+        if self.weight_ess is not None:
+            found += cautions.about_weights(self.weight_ess, self.draws[LOG_WEIGHT].size)
+        return tuple(found)
+
+    @property
+    def weight_ess(self) -> float | None:
+        """How many independent draws an estimator's weights are worth."""
+        return float(1 / (normalised(self.draws[LOG_WEIGHT]) ** 2).sum()) if self.kind is Kind.ESTIMATOR else None
+
+    @property
+    def log_evidence(self) -> float | None:
+        return log_mean_weight(self.draws[LOG_WEIGHT]) if self.estimates_evidence else None
+
+    def report(self) -> dict[str, Any]:
+        """The summary as plain JSON values. A figure that is undefined or infinite is None."""
+        report: dict[str, Any] = {"entry": self.entry, "kind": self.kind.value}
+        if self.kind is not Kind.DENSITY:
+            report["seed"] = self.seed
+        report["variables"] = {
+            element: figures
+            for name, variable in self.variables.items()
+            for element, figures in _element_reports(variable, self.estimates[name])
+        }
+        totals = {"weight_ess": self.weight_ess, "log_evidence": self.log_evidence}
+        return report | {name: total for name, total in totals.items() if total is not None}
+
+    def save(self, path: str | Path) -> None:
+        """Write the draws, in the format that the path's ending names."""
+        if self.kind is Kind.DENSITY:
+            message = f"{self.entry} is a density, so it has exact probabilities and no draws to save"
+            raise Rejected(Problem("output", NOWHERE, message, hint="the JSON report holds the probabilities"))
+        saving.save(Path(path), self.variables, self.draws)
+
+    def _estimate(self, variable: Variable) -> Estimates:
+        if self.kind is Kind.DENSITY:
+            return from_probabilities(self.marginals[variable.name][variable.mask])
+        draws, values = variable.select(self.draws[variable.name]), len(variable.value_names())
+        if self.kind is Kind.ESTIMATOR:
+            return from_particles(draws, values, self.draws[LOG_WEIGHT])
+        return from_chains(draws, values)
+
+
+def _element_reports(variable: Variable, estimates: Estimates) -> Iterator[tuple[str, dict[str, Any]]]:
+    arrays = {"mean": estimates.mean, "sd": estimates.sd, "ess_bulk": estimates.ess_bulk, "r_hat": estimates.r_hat}
+    columns: dict[str, list[Any]] = {
+        key: [figure if math.isfinite(figure) else None for figure in array.tolist()]
+        for key, array in arrays.items()
+        if array is not None
+    }
+    if estimates.probabilities is not None:
+        labels = variable.value_names()
+        columns["probabilities"] = [dict(zip(labels, row, strict=True)) for row in estimates.probabilities.tolist()]
+    for position, element in enumerate(variable.element_names()):
+        yield element, {key: column[position] for key, column in columns.items()}

@@ -8,7 +8,7 @@ from typing_rules import terms as t
 from typing_rules.expressions import TRUE, Binder, Expr, Last, Number, Op, Param, Pick, Read, Row, Total, Truth
 from typing_rules.expressions import free_params as params_in
 from typing_rules.model import Distribution, Law, LawChoice, Sort, ValueType
-from typing_rules.sets import EMPTY, Comprehension, Difference, SetChoice, Slice, Union, VarSet
+from typing_rules.sets import EMPTY, Comprehension, Difference, SetChoice, Slice, Union, VarSet, pieces
 from typing_rules.types import Type
 
 Printable = Expr | Binder | VarSet | Type | ValueType | Law | t.Term
@@ -91,10 +91,6 @@ def _row(row: Row) -> str:
     return f"[{show(row.body)} for {show(row.binder)}]" if component.name in params_in(row.body) else show(row.body)
 
 
-def _pieces(varset: VarSet) -> list[VarSet]:
-    return [piece for part in varset.parts for piece in _pieces(part)] if isinstance(varset, Union) else [varset]
-
-
 def _set(varset: VarSet) -> str:
     match varset:
         case Slice(variable, indices):
@@ -102,10 +98,10 @@ def _set(varset: VarSet) -> str:
         case Comprehension(variable, binders, condition):
             return f"{variable}{{{listed(binders)}: {_expr(condition)}}}"
         case Union():
-            return listed(_pieces(varset)) or "nothing"
+            return listed(pieces(varset)) or "nothing"
         case Difference(whole, removed):
-            simple = len(_pieces(removed)) == 1 and not isinstance(_pieces(removed)[0], Difference)
-            left = _set(whole) if len(_pieces(whole)) == 1 else f"({_set(whole)})"
+            simple = len(pieces(removed)) == 1 and not isinstance(pieces(removed)[0], Difference)
+            left = _set(whole) if len(pieces(whole)) == 1 else f"({_set(whole)})"
             return f"{left} - {_set(removed) if simple else f'({_set(removed)})'}"
         case SetChoice(condition, then, otherwise):
             other = "" if otherwise == EMPTY else f" else {{ {_set(otherwise)} }}"
@@ -113,8 +109,8 @@ def _set(varset: VarSet) -> str:
 
 
 def _type(type_: Type) -> str:
-    after = [*_pieces(type_.given), *([] if type_.constraint == TRUE else [type_.constraint])]
-    targets = listed(_pieces(type_.targets))
+    after = [*pieces(type_.given), *([] if type_.constraint == TRUE else [type_.constraint])]
+    targets = listed(pieces(type_.targets))
     return f"{type_.kind}({f'{targets} | {listed(after)}'.lstrip() if after else targets})"
 
 

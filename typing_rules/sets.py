@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from typing_rules.expressions import FALSE, Binder, Expr, all_of, any_of, equals, negation, substitute
 from typing_rules.problems import Node
@@ -28,6 +30,17 @@ class Comprehension(Node):
 @dataclass(frozen=True)
 class Union(Node):
     parts: tuple[VarSet, ...]
+
+    @cached_property
+    def _by_variable(self) -> Mapping[str, VarSet]:
+        found: dict[str, VarSet] = {}
+        for part in self.parts:
+            if isinstance(part, Slice) and part.variable not in found:  # the common case, kept quick
+                found[part.variable] = part
+                continue
+            for name, more in by_variable(part).items():
+                found[name] = _both(found[name], more) if name in found else more
+        return found
 
 
 @dataclass(frozen=True)
@@ -78,3 +91,39 @@ def variables_of(varset: VarSet) -> tuple[str, ...]:
             return variables_of(whole)
         case SetChoice(then=then, otherwise=otherwise):
             return variables_of(Union((then, otherwise)))
+
+
+def is_whole(part: VarSet) -> bool:
+    return isinstance(part, Slice) and not part.indices
+
+
+def pieces(varset: VarSet) -> tuple[VarSet, ...]:
+    """The items of a comma list."""
+    return tuple(p for part in varset.parts for p in pieces(part)) if isinstance(varset, Union) else (varset,)
+
+
+def by_variable(varset: VarSet) -> Mapping[str, VarSet]:
+    """The same set in parts, each of which names one variable only."""
+    match varset:
+        case Slice(variable=name) | Comprehension(variable=name):
+            return {name: varset}
+        case Union():
+            return varset._by_variable
+        case Difference(whole, removed):
+            gone = by_variable(removed)
+            return {
+                name: Difference(part, gone[name]) if name in gone else part
+                for name, part in by_variable(whole).items()
+                if name not in gone or not (is_whole(gone[name]) or gone[name] == part)
+            }
+        case SetChoice(condition, then, otherwise):
+            first, second = by_variable(then), by_variable(otherwise)
+            sides = {name: (first.get(name, EMPTY), second.get(name, EMPTY)) for name in {**first, **second}}
+            return {name: a if a == b else SetChoice(condition, a, b) for name, (a, b) in sides.items()}
+
+
+def _both(left: VarSet, right: VarSet) -> VarSet:
+    if is_whole(left) or is_whole(right):
+        return left if is_whole(left) else right
+    distinct = tuple(dict.fromkeys((*pieces(left), *pieces(right))))
+    return distinct[0] if len(distinct) == 1 else Union(distinct)

@@ -1,1 +1,14 @@
-"""Shuffle: typed, hand-written Bayesian inference."""
+"""Shuffle: typed, hand-written Bayesian inference.
+
+program = shuffle.load("gmm.sfl")
+program.check().ok
+program.extract("gmm_infer.py")
+program.run({"x": xs, "Clusters": 3}, seed=1).draws
+"""
+
+from shuffle.api import AssumptionWarning, Program, load
+from shuffle.checking import Check
+from typing_rules.problems import Problem, Rejected
+
+__version__ = "0.1.0"
+__all__ = ["AssumptionWarning", "Check", "Problem", "Program", "Rejected", "load"]

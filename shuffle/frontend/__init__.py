@@ -11,10 +11,11 @@ from shuffle.frontend.errors import Errors
 from shuffle.frontend.nesting import room_to_recurse
 from shuffle.frontend.program import elaborate
 from shuffle.frontend.sources import Sources
-from typing_rules.problems import Problem, Rejected, Span
+from shuffle.reports.diagnostics import SourceRejected
+from typing_rules.problems import Rejected, Span
 from typing_rules.terms import Program
 
-__all__ = ["Loaded", "SourceRejected", "load_program", "load_text"]
+__all__ = ["Loaded", "load_program", "load_text"]
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,6 @@ class Loaded:
     program: Program
     sources: Mapping[str, str]  # each file's text, by the name that its spans carry; the first file comes first
     source_hash: str
-
-
-class SourceRejected(Rejected):
-    """A rejection with the texts that its problems point into."""
-
-    def __init__(self, problems: Sequence[Problem], sources: Mapping[str, str]) -> None:
-        super().__init__(problems)
-        self.sources = sources
 
 
 def load_program(paths: Sequence[str | Path]) -> Loaded:

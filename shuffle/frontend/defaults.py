@@ -6,11 +6,11 @@ import math
 import operator
 from collections.abc import Callable
 
-from shuffle.frontend.errors import counted
 from shuffle.frontend.expressions import axes_with_component
 from shuffle.frontend.labels import label_value
 from shuffle.frontend.phrases import Phrase, number_in
 from shuffle.frontend.scope import Scope
+from shuffle.reports.wording import counted
 from typing_rules.model import Declaration, Literal, Sort, ValueType
 
 _OPERATORS: dict[str, Callable[[float, float], float]] = {

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+from shuffle.reports.diagnostics import outermost
 from typing_rules.problems import Problem, Rejected, Span
 
 
@@ -35,13 +36,6 @@ class Errors:
             raise Rejected(sorted(self.problems, key=position))
 
 
-def outermost(span: Span) -> Span:
-    """The span itself or, for text inside a macro, the use that the author wrote in a definition."""
-    while span.expanded_at:
-        span = span.expanded_at
-    return span
-
-
 def error(code: str, span: Span, message: str, hint: str = "") -> Rejected:
     return Rejected(Problem(code, span, message, hint=hint))
 
@@ -59,11 +53,3 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     by_lower_case = {candidate.lower(): candidate for candidate in sorted(known) if candidate != name}
     close = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.65)
     return f"did you mean `{by_lower_case[close[0]]}`?" if close else ""
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count or 'no'} {noun if count == 1 else plural or noun + 's'}"
-
-
-def listed(items: Sequence[str], conjunction: str = "and") -> str:
-    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else "".join(items)

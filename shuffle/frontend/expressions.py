@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from shuffle.frontend.errors import counted
 from shuffle.frontend.labels import is_label, label_value
 from shuffle.frontend.phrases import Phrase, number_in
 from shuffle.frontend.scope import Scope, split_reference
+from shuffle.reports.wording import counted
 from typing_rules.expressions import (
     COMPARISONS,
     CONNECTIVES,

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from shuffle.frontend.errors import did_you_mean, listed
+from shuffle.frontend.errors import did_you_mean
 from shuffle.frontend.phrases import Phrase, unquoted
 from shuffle.frontend.scope import Scope
+from shuffle.reports.wording import listed
 from typing_rules.expressions import Number
 from typing_rules.model import BOOL, Sort
 

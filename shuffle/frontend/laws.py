@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from shuffle.frontend.errors import counted
 from shuffle.frontend.expressions import Need, condition, number, row
 from shuffle.frontend.phrases import Phrase
 from shuffle.frontend.scope import Scope, split_reference
 from shuffle.frontend.sets import element
+from shuffle.reports.wording import counted
 from typing_rules.distributions import FAMILIES, Family, Range
 from typing_rules.expressions import Expr
 from typing_rules.model import Distribution, Law, LawChoice, Sort
@@ -50,9 +50,7 @@ def _distribution(phrase: Phrase, scope: Scope, target: Slice, names_target: boo
     if names_target:
         first = args.pop(0)
         if split_reference(first, scope)[0].text != target.variable or element(first, scope) != target:
-            message = (
-                f"the first argument must be the element of `{target.variable}` that this density's type names"
-            )
+            message = f"the first argument must be the element of `{target.variable}` that this density's type names"
             raise scope.error("wrong-target", first, message)
     values = [
         _argument(arg, scope, needed, target, phrase)

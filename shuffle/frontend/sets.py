@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from shuffle.frontend.errors import listed
 from shuffle.frontend.expressions import condition, index, is_condition, wrong_index_count
 from shuffle.frontend.phrases import ABSENT, Phrase
 from shuffle.frontend.scope import Scope, split_reference
+from shuffle.reports.wording import listed
 from typing_rules.expressions import TRUE, Binder, all_of
 from typing_rules.model import BOOL, Declaration, Sort
 from typing_rules.problems import Rejected, Span

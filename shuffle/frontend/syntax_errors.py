@@ -6,8 +6,9 @@ from collections.abc import Sequence, Set
 
 from lark import Token
 
-from shuffle.frontend.errors import did_you_mean, listed
+from shuffle.frontend.errors import did_you_mean
 from shuffle.frontend.tokens import END, is_word
+from shuffle.reports.wording import listed
 from typing_rules.expressions import COMPARISONS
 from typing_rules.problems import Problem, Span
 

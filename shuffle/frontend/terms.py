@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from shuffle.frontend.errors import counted
 from shuffle.frontend.expressions import condition, index
 from shuffle.frontend.laws import law
 from shuffle.frontend.phrases import ABSENT, Phrase, number_in, unquoted
 from shuffle.frontend.scope import Argument, Scope, Signature
 from shuffle.frontend.sets import element, varset
+from shuffle.reports.wording import counted
 from typing_rules import terms
 from typing_rules.distributions import FAMILIES
 from typing_rules.expressions import TRUE

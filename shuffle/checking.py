@@ -1,0 +1,54 @@
+"""The outcome of checking, as a user meets it: an assumption is a warning or, when strict, an error."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from shuffle.reports.diagnostics import render_all
+from shuffle.reports.json_report import obligation_entry, outcome
+from shuffle.reports.wording import counted, tally
+from typing_rules.problems import Problem
+from typing_rules.verdict import Obligation, Status, Verdict
+
+
+@dataclass(frozen=True)
+class Check:
+    errors: tuple[Problem, ...]
+    warnings: tuple[Problem, ...]
+    obligations: tuple[Obligation, ...]
+    _sources: Mapping[str, str] = field(repr=False, compare=False)
+
+    @property
+    def ok(self) -> bool:
+        return not self.errors
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def report(self) -> dict[str, Any]:
+        """What `shuffle check --json` prints."""
+        return outcome(self.errors, self.warnings) | {"obligations": list(map(obligation_entry, self.obligations))}
+
+    def __str__(self) -> str:
+        verdict = f"ok: {tally(self.obligations)}" if self.ok else f"rejected: {counted(len(self.errors), 'error')}"
+        warnings, errors = render_all(self.warnings, self._sources, "warning"), render_all(self.errors, self._sources)
+        return "\n\n".join(filter(None, (warnings, errors, verdict)))
+
+
+def judge(verdict: Verdict, sources: Mapping[str, str], strict: bool) -> Check:
+    doubts = tuple(dict.fromkeys(_doubt(o, strict) for o in verdict.obligations if o.status is Status.ASSUMED))
+    errors, warnings = (verdict.errors + doubts, ()) if strict else (verdict.errors, doubts)
+    return Check(errors, warnings, verdict.obligations, sources)
+
+
+def _doubt(obligation: Obligation, strict: bool) -> Problem:
+    details = (("claim", obligation.statement), ("reason", obligation.reason), ("because", obligation.argument))
+    return Problem(
+        f"{obligation.kind}-assumed",
+        obligation.span,
+        f"assumed, not proved: {obligation.words}",
+        tuple((label, text) for label, text in details if text),
+        "a strict check accepts only what is proved, or tested on loading" if strict else "",
+    )

@@ -1,0 +1,34 @@
+"""The `shuffle` command. Exit status: 0 success, 1 the program or data was rejected, 2 wrong usage."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import typer
+
+from shuffle.cli.commands import app
+from shuffle.cli.output import Output
+from typing_rules.problems import NOWHERE, Problem
+
+# Older typers raise click's class and newer ones a copy of their own; neither exports it.
+_UsageError: Any = typer.BadParameter.__base__
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # claims hold symbols that some encodings lack
+    try:
+        status = app(arguments, prog_name="shuffle", standalone_mode=False)
+    except _UsageError as misuse:
+        if "--json" in (sys.argv[1:] if arguments is None else arguments):
+            Output(as_json=True).finish([Problem("usage", NOWHERE, misuse.format_message())])
+        else:
+            misuse.show()
+        status = 2
+    except typer.Abort:
+        status = 130
+    sys.exit(status or 0)

@@ -1,0 +1,168 @@
+"""The subcommands and their options."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import shuffle
+from shuffle.cli.output import Output, reporting
+from shuffle.files import refuse_to_overwrite
+from shuffle.reports.wording import counted, tally
+from typing_rules.problems import Rejected
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+Files = Annotated[list[str], Argument(metavar="FILE...", help="Source files, read in order as one program.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, also on failure.")]
+Strict = Annotated[bool, Option("--strict", help="Reject a program that rests on an assumed claim.")]
+AuditLog = Annotated[
+    Path | None, Option("--audit-log", metavar="PATH", help="Write the audit log here, not to audit_logs/NAME.md.")
+]
+NoAuditLog = Annotated[bool, Option("--no-audit-log", help="Write no audit log.")]
+NoOptimize = Annotated[bool, Option("--no-optimize", help="Recompute sums instead of keeping them up to date.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"shuffle {shuffle.__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def overview(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Check hand-written Bayesian inference against its model, and compile it to fast Python.
+
+    Exit status: 0 success, 1 the program or data was rejected, 2 wrong usage.
+    """
+
+
+@app.command()
+def check(
+    files: Files,
+    strict: Strict = False,
+    audit_log: AuditLog = None,
+    no_audit_log: NoAuditLog = False,
+    as_json: Json = False,
+) -> None:
+    """Type-check a program and write its audit log."""
+    log = _log_path(files, audit_log, no_audit_log)
+    with reporting(as_json, obligations=[], audit_log=None) as output:
+        _check(_load(files, output), strict, log, output)
+
+
+@app.command()
+def extract(
+    files: Files,
+    module: Annotated[Path, Option("-o", "--output", metavar="MODULE.py", help="Where to write the module.")],
+    no_optimize: NoOptimize = False,
+    strict: Strict = False,
+    audit_log: AuditLog = None,
+    no_audit_log: NoAuditLog = False,
+    as_json: Json = False,
+) -> None:
+    """Check, then write a standalone Python module and the audit log."""
+    log = _log_path(files, audit_log, no_audit_log)
+    with reporting(as_json, obligations=[], audit_log=None, module=None) as output:
+        program = _load(files, output)
+        refuse_to_overwrite(module, [*program.sources, *([log] if log else [])])
+        _check(program, strict, log, output)
+        output.warn(program.extract(module, optimize=not no_optimize).warnings)
+        output.fields["module"] = str(module)
+        output.lines.append(f"module: {module}")
+
+
+@app.command()
+def run(
+    files: Files,
+    data: Annotated[
+        list[str] | None, Option("--data", metavar="FILE", help="A JSON, CSV, TSV or .npz file. May be repeated.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="A size, a value, or a data column for NAME. May be repeated."),
+    ] = None,
+    entry: Annotated[str | None, Option(metavar="DEF", help="The definition to run.  [default: the last]")] = None,
+    draws: Annotated[int, Option(min=1, metavar="N", help="Draws a chain; particles for an estimator.")] = 1000,
+    warmup: Annotated[int, Option(min=0, metavar="N", help="Steps that a chain discards first.")] = 1000,
+    thin: Annotated[int, Option(min=1, metavar="N", help="Steps from one kept draw to the next.")] = 1,
+    chains: Annotated[int, Option(min=1, metavar="N", help="Independent chains.")] = 4,
+    seed: Annotated[int | None, Option(min=0, metavar="N", help="With none, a fresh seed is reported.")] = None,
+    keep: Annotated[
+        list[str] | None, Option("--keep", metavar="NAME", help="Keep only this variable. May be repeated.")
+    ] = None,
+    draws_file: Annotated[
+        Path | None, Option("-o", "--output", metavar="OUT", help="Save the draws; the ending picks the format.")
+    ] = None,
+    no_optimize: NoOptimize = False,
+    strict: Strict = False,
+    as_json: Json = False,
+) -> None:
+    """Check, run one definition on data, and print a summary."""
+    with reporting(as_json) as output:
+        program = _load(files, output)
+        verdict = program.check(strict=strict)
+        output.warn(verdict.warnings)
+        if not verdict.ok:
+            raise Rejected(verdict.errors)
+        from shuffle.running import check_output  # imports numpy, which `check` has no need of
+
+        if draws_file:
+            refuse_to_overwrite(draws_file, [*program.sources, *(data or ())])
+            check_output(draws_file)
+        result = program.run(
+            data or (),
+            entry=entry,
+            draws=draws,
+            warmup=warmup,
+            thin=thin,
+            chains=chains,
+            seed=seed,
+            keep=keep or (),
+            assignments=assignments or (),
+            optimize=not no_optimize,
+        )
+        output.note(result.notes)
+        output.warn(result.warnings)
+        if as_json:
+            output.fields |= result.report() | {"notes": list(result.notes)}
+        else:
+            from shuffle.reports.summary import render
+
+            output.lines.append(render(result).rstrip("\n"))
+        if draws_file:
+            result.save(draws_file)
+
+
+def _log_path(files: Sequence[str], chosen: Path | None, unwanted: bool) -> Path | None:
+    if chosen and unwanted:
+        raise typer.BadParameter("it cannot be combined with --no-audit-log", param_hint="--audit-log")
+    if chosen and chosen.suffix.lower() in (".json", ".html", ".sfl"):
+        raise typer.BadParameter(f"the log is Markdown, so it cannot end in {chosen.suffix}", param_hint="--audit-log")
+    return None if unwanted else chosen or Path("audit_logs", f"{Path(files[-1]).stem}.md")
+
+
+def _load(files: Sequence[str], output: Output) -> shuffle.Program:
+    program = shuffle.load(*files)
+    output.sources = program.sources
+    return program
+
+
+def _check(program: shuffle.Program, strict: bool, log: Path | None, output: Output) -> None:
+    verdict = program.check(strict=strict)
+    output.fields["obligations"] = verdict.report()["obligations"]
+    output.warn(verdict.warnings)
+    output.lines.append(f"ok: {counted(len(program.definitions), 'definition')}; {tally(verdict.obligations)}")
+    # A program that fails only for being strict still gets its log, which is what its reviewer needs next.
+    if log and program.check().ok:
+        program.audit(log)
+        output.fields["audit_log"] = str(log)
+        output.lines.append(f"audit log: {log}")
+    if not verdict.ok:
+        raise Rejected(verdict.errors)

@@ -1,0 +1,134 @@
+"""What an audit log says, apart from any format."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from shuffle.frontend import Loaded
+from shuffle.reports.diagnostics import expansion_chain, source_line
+from shuffle.reports.wording import counted, tally
+from typing_rules.problems import Span
+from typing_rules.terms import Call, Program, Term, subterms
+from typing_rules.verdict import Obligation, Status, Verdict
+
+
+@dataclass(frozen=True)
+class Place:
+    file: str
+    line: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    obligation: Obligation
+    places: tuple[Place, ...]  # where it was raised, and then inside any macro
+    dependents: tuple[str, ...]  # the definitions that rest on it, directly or through calls
+
+
+@dataclass(frozen=True)
+class Section:
+    status: Status
+    title: str
+    introduction: str
+    entries: tuple[Entry, ...]
+
+
+@dataclass(frozen=True)
+class AuditLog:
+    title: str
+    files: tuple[str, ...]
+    source_hash: str
+    summary: str
+    sections: tuple[Section, ...]
+    trusted: tuple[tuple[str, str], ...]
+
+
+# A section's title, and how it opens with entries and without. A refutation is listed only where there is one.
+_SECTIONS = {
+    Status.REFUTED: ("Refuted", "These claims do not hold, so the program is rejected.", ""),
+    Status.ASSUMED: (
+        "Needs your judgment",
+        "These claims are not proved. If one is false, the definitions that rest on it can give wrong answers.",
+        "Nothing: the program assumes no claim.",
+    ),
+    Status.CHECKED: (
+        "Checked on loading",
+        "These claims depend on the data. The generated module tests them, and refuses data that breaks one.",
+        "No claim depends on the data.",
+    ),
+    Status.PROVED: ("Proved", "These claims hold for every size of every domain, and for all data.", "Nothing."),
+}
+
+_TRUSTED = (
+    ("The solver", 'Z3 decides sets, ranges and paths. Its answer "unknown" is never taken as a proof.'),
+    ("The compiler", "The parser, the typing rules and the code generator are tested, but not formally verified."),
+    ("Floating point", "The proofs are about real numbers. The generated code rounds to 64 bits."),
+    (
+        "The limit",
+        "A chain is exact only in the limit of many steps, and an estimator only in the limit of many particles. "
+        "Nothing here says that a given run was long enough.",
+    ),
+)
+
+
+def portable_names(files: Iterable[str], main_file: Path) -> dict[str, str]:
+    """Each file's name relative to the main file's folder, so that a log is the same wherever it is made."""
+
+    def relative(file: str) -> str:
+        try:
+            return Path(os.path.relpath(file, main_file.parent)).as_posix()
+        except ValueError:  # on another drive
+            return Path(file).name
+
+    return {file: relative(file) for file in files}
+
+
+def build(title: str, verdict: Verdict, loaded: Loaded, names: Mapping[str, str]) -> AuditLog:
+    callers = _callers(verdict.program)
+
+    def place(span: Span) -> Place:
+        return Place(names[span.file], span.line, (source_line(span, loaded.sources) or "").strip())
+
+    def entry(obligation: Obligation) -> Entry:
+        places = tuple(place(span) for span in expansion_chain(obligation.span) if span.file in names)
+        return Entry(obligation, places, _dependents(obligation.definition, verdict.program, callers))
+
+    sections = []
+    for status, (heading, opening, when_empty) in _SECTIONS.items():
+        entries = tuple(entry(obligation) for obligation in verdict.obligations if obligation.status is status)
+        if entries or when_empty:
+            sections.append(Section(status, heading, opening if entries else when_empty, entries))
+    standing = "well typed" if verdict.ok else f"rejected with {counted(len(verdict.errors), 'error')}"
+    summary = f"The program is {standing}: {tally(verdict.obligations)}."
+    return AuditLog(title, tuple(names.values()), loaded.source_hash, summary, tuple(sections), _TRUSTED)
+
+
+def _callers(program: Program) -> Mapping[str, set[str]]:
+    callers = defaultdict(set)
+    for definition in program.definitions.values():
+        pending: list[Term] = [definition.body]
+        seen = set()  # by identity: macros and `derive` share subtrees
+        while pending:
+            term = pending.pop()
+            if id(term) not in seen:
+                seen.add(id(term))
+                pending += subterms(term)
+                if isinstance(term, Call):
+                    callers[term.name].add(definition.name)
+    return callers
+
+
+def _dependents(origin: str, program: Program, callers: Mapping[str, set[str]]) -> tuple[str, ...]:
+    if not origin:
+        return tuple(program.definitions)
+    reached, pending = {origin}, [origin]
+    while pending:
+        new = callers.get(pending.pop(), set()) - reached
+        reached |= new
+        pending += new
+    return tuple(name for name in (*program.model.laws, *program.definitions) if name in reached)

@@ -1,0 +1,42 @@
+"""Problems and obligations as plain JSON values. Every key is always present; one with no value is null."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from shuffle.reports.diagnostics import outermost
+from typing_rules.problems import Problem, Span
+from typing_rules.verdict import Obligation
+
+
+def outcome(errors: Sequence[Problem], warnings: Sequence[Problem]) -> dict[str, Any]:
+    return {"ok": not errors, "errors": list(map(_problem, errors)), "warnings": list(map(_problem, warnings))}
+
+
+def _problem(problem: Problem) -> dict[str, Any]:
+    return {
+        "code": problem.code,
+        **_place(outermost(problem.span)),
+        "message": problem.message,
+        "details": [{"label": label, "text": text} for label, text in problem.details],
+        "hint": problem.hint or None,
+        "in_macro": _place(problem.span) if problem.span.expanded_at else None,
+    }
+
+
+def obligation_entry(obligation: Obligation) -> dict[str, Any]:
+    return {
+        "kind": obligation.kind.value,
+        "status": obligation.status.value,
+        "statement": obligation.statement,
+        **_place(outermost(obligation.span)),
+        "definition": obligation.definition or None,
+        "words": obligation.words,
+        "argument": obligation.argument or None,
+        "reason": obligation.reason,
+    }
+
+
+def _place(span: Span) -> dict[str, Any]:
+    return {"file": span.file or None, "line": span.line or None, "column": span.column or None}

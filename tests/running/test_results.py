@@ -1,0 +1,154 @@
+"""Reports, files and summaries, from draws whose law is known."""
+
+import csv
+import json
+import zipfile
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from shuffle.reports.summary import render
+from shuffle.running import Result, RunOptions, check_output
+from shuffle.running.variables import Variable
+from typing_rules.problems import Rejected
+from typing_rules.types import Kind
+
+SIZES = {"Bool": 2, "Sites": 2, "Three": 3, "Points": 60, "Odd": 3}
+LABELS = {"Bool": ("false", "true"), "Sites": ("north", "a,b"), "Odd": ("=1+1", "-1", "\x1b[2J[red]")}
+
+
+def variable(name, *axes, domain=None, mask=None):
+    mask = np.ones([SIZES[axis] for axis in axes], bool) if mask is None else np.array(mask)
+    return Variable(name, axes, domain, mask, SIZES, LABELS)
+
+
+def result_of(variables, draws, kind=Kind.SAMPLER, **overrides):
+    chains, length = next(iter(draws.values())).shape[:2] if draws else (1, 1)
+    settings = {"marginals": {}, "observed": {}, "estimates_evidence": False, "notes": (), "setup_warnings": ()}
+    options, named = RunOptions(chains=chains, draws=length), {v.name: v for v in variables}
+    return Result(entry="f", kind=kind, options=options, seed=1, variables=named, draws=draws, **settings | overrides)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def test_the_report_names_target_elements_and_gives_their_figures(rng):
+    grid = variable("grid", "Sites", "Three", mask=[[False, True, False], [False, False, True]])
+    draws = {
+        "grid": rng.normal(np.arange(6).reshape(2, 3), 2, (4, 5000, 2, 3)),
+        "rain": (rng.random((4, 5000)) < 0.7).astype(np.int8),
+    }
+    result = result_of([grid, variable("rain", domain="Bool")], draws)
+    report = result.report()["variables"]
+    assert list(report) == ["grid[north,1]", 'grid["a,b",2]', "rain"]
+    expected = {"mean": 5, "sd": 2, "ess_bulk": 20_000, "r_hat": 1}
+    assert report['grid["a,b",2]'] == pytest.approx(expected, rel=0.05)
+    assert report["rain"]["probabilities"] == pytest.approx({"false": 0.3, "true": 0.7}, abs=0.01)
+    assert result.warnings == ()
+
+
+@pytest.mark.parametrize("length", [1, 50])
+def test_the_report_is_valid_json_whatever_the_draws(length):
+    draws = np.zeros((1, length, 3))
+    draws[0, 0] = [0, np.inf, np.nan]
+    result = result_of([variable("v", "Three")], {"v": draws})
+    report = json.loads(json.dumps(result.report(), allow_nan=False))["variables"]
+    assert [figures["mean"] for figures in report.values()] == [0, None, None]
+    assert [warning.code for warning in result.warnings] == ["draws-not-finite"]
+    assert "v[2]" in render(result)
+
+
+def test_weighted_particles_give_the_conjugate_posterior_and_evidence(rng):
+    mu = rng.normal(size=(2, 50_000))
+    log_weight = stats.norm.logpdf(1, mu) - 5000  # far below what exp can represent
+    mu[0, 0], log_weight[0, 0] = np.nan, -np.inf
+    variables = [variable("mu"), variable("up", domain="Bool")]
+    draws = {"mu": mu, "up": (mu > 0).astype(np.int8), "log_weight": log_weight}
+    report = result_of(variables, draws, Kind.ESTIMATOR, estimates_evidence=True).report()
+    assert report["variables"]["mu"] == pytest.approx({"mean": 0.5, "sd": 0.5**0.5}, abs=0.01)
+    assert report["variables"]["up"]["probabilities"]["true"] == pytest.approx(stats.norm.cdf(0.5**0.5), abs=0.01)
+    evidence = stats.norm.pdf(1, 0, 2**0.5)
+    assert report["log_evidence"] == pytest.approx(np.log(evidence) - 5000, abs=0.01)
+    mean_square = stats.norm.pdf(1, 0, 1.5**0.5) / (2 * np.pi**0.5)
+    assert report["weight_ess"] == pytest.approx(100_000 * evidence**2 / mean_square, rel=0.02)
+    assert "log_evidence" not in result_of(variables, draws, Kind.ESTIMATOR).report()
+
+
+def test_untrustworthy_draws_get_warnings(rng):
+    def codes(draws, kind=Kind.SAMPLER, **more):
+        return [warning.code for warning in result_of([variable("v")], {"v": draws, **more}, kind).warnings]
+
+    noise = rng.normal(size=(2, 1000))
+    assert codes(noise + [[0], [3]]) == ["r-hat"]
+    assert codes(np.tile(noise[0, :20], (2, 2))) == ["low-ess"]
+    assert codes(noise, Kind.ESTIMATOR, log_weight=10 * noise) == ["low-ess"]
+
+
+def test_exact_marginals_are_reported_as_they_are_and_have_no_draws(tmp_path):
+    result = result_of([variable("die", domain="Three")], {}, Kind.DENSITY, marginals={"die": np.array([0.5, 0, 0.5])})
+    assert result.report()["variables"] == {"die": {"mean": 1, "sd": 1, "probabilities": {"0": 0.5, "1": 0, "2": 0.5}}}
+    with pytest.raises(Rejected, match="no draws"):
+        result.save(tmp_path / "out.npz")
+
+
+def test_an_archive_holds_the_variables_alone_and_its_version_aside(rng, tmp_path):
+    draws = {"file": rng.normal(size=(2, 5, 3)), "log_weight": rng.normal(size=(2, 5))}
+    result_of([variable("file", "Three")], draws, Kind.ESTIMATOR).save(tmp_path / "out.npz")
+    with np.load(tmp_path / "out.npz") as saved, zipfile.ZipFile(tmp_path / "out.npz") as archive:
+        assert {name: saved[name].tolist() for name in saved} == {name: a.tolist() for name, a in draws.items()}
+        assert json.loads(archive.comment) == {"format": "shuffle-draws", "version": 1}
+
+
+def test_a_table_has_a_row_a_draw_and_labels_stay_text(tmp_path):
+    draws = {"draw": np.array([[0.1, 1 / 3, 2.0]]), "odd": np.array([[0, 1, 2]], np.int8)}
+    result = result_of([variable("draw"), variable("odd", domain="Odd")], draws)
+    result.save(tmp_path / "out.csv")
+    assert list(csv.reader((tmp_path / "out.csv").read_text().splitlines())) == [
+        ["chain", ".draw", "draw", "odd"],
+        ["0", "0", "0.1", "'=1+1"],
+        ["0", "1", repr(1 / 3), "-1"],
+        ["0", "2", "2.0", "\x1b[2J[red]"],
+    ]
+    assert "\x1b" not in render(result) and r"\x1b[2J[red]: 0.333" in render(result)
+
+
+def test_an_output_that_cannot_be_written_is_refused_in_advance(tmp_path):
+    (tmp_path / "folder.npz").mkdir()
+    (tmp_path / "file").touch()
+    for name, says in [("out.txt", "no format"), ("folder.npz", "is a folder"), ("file/out.csv", "not a writable")]:
+        with pytest.raises(Rejected, match=says):
+            check_output(tmp_path / name)
+
+
+def test_a_mixture_is_summarised_by_group_however_each_chain_numbers_them(rng):
+    truth, centres = np.repeat([0, 1, 2], [10, 20, 30]), np.array([-5.0, 1.0, 8.0])
+    orders = np.array([[0, 1, 2], [1, 2, 0], [2, 1, 0]])
+    z = np.repeat(orders[:, None, truth], 200, axis=1).astype(np.int8)
+    mu = rng.normal(centres[orders.argsort()][:, None], 1e-3, (3, 200, 3))
+    variables = [variable("mu", "Three"), variable("z", "Points", domain="Three")]
+    text = render(result_of(variables, {"z": z, "mu": mu}, observed={"Points": {"x": centres[truth] + 0.5}}))
+    assert [line.split() for line in text.splitlines()[-5:-1]] == [
+        ["Three", "elements", "share", "mean", "x", "mu"],
+        ["0", "10.0", "16.7%", "-4.500", "-5.000"],
+        ["1", "20.0", "33.3%", "1.500", "1.000"],
+        ["2", "30.0", "50.0%", "8.500", "8.000"],
+    ]
+    assert "same groups under different numbers" in text
+
+    z[2] = rng.permutation(truth)
+    assert "different groups" in render(result_of(variables, {"z": z, "mu": mu}))
+
+
+def test_a_long_array_gets_a_short_summary_that_keeps_small_differences(rng):
+    text = render(result_of([variable("v", "Points")], {"v": rng.normal(1e8 + np.arange(60), 0.1, (2, 500, 60))}))
+    assert len(text.splitlines()) < 12
+    assert "60 elements" in text and "100000003.0" in text
+
+
+def test_options_out_of_range_are_all_reported():
+    with pytest.raises(Rejected) as caught:
+        RunOptions(draws=0, thin=1.5, seed=-1)
+    assert [problem.message.split()[0] for problem in caught.value.problems] == ["draws", "thin", "seed"]

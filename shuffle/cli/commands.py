@@ -15,7 +15,7 @@ from typing_rules.problems import Rejected
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-Files = Annotated[list[str], Argument(metavar="FILE...", help="Source files, read in order as one program.")]
+Files = Annotated[list[str], Argument(metavar="FILE", help="Source files, read in order as one program.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, also on failure.")]
 Strict = Annotated[bool, Option("--strict", help="Reject a program that rests on an assumed claim.")]
 AuditLog = Annotated[

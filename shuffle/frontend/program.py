@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from shuffle.frontend.derive import derive
 from shuffle.frontend.errors import Errors, duplicate, error
 from shuffle.frontend.model import model, register
 from shuffle.frontend.phrases import Phrase
@@ -15,7 +14,7 @@ from shuffle.frontend.terms import term
 from typing_rules.expressions import Binder
 from typing_rules.model import Model
 from typing_rules.problems import Rejected, Span
-from typing_rules.terms import Definition, Program
+from typing_rules.terms import Definition, One, Program
 from typing_rules.types import Kind
 
 
@@ -37,9 +36,20 @@ def elaborate(items: Sequence[Phrase], errors: Errors, start: Span) -> Program:
     definitions = {}
     for item, params, inner in bodies:
         with errors.collected():
-            definition = _definition(item, params, inner, elaborated)
+            definition = _definition(item, params, inner)
             definitions[definition.name] = definition
+    if not errors.problems:
+        definitions |= _derived(elaborated, [definition for definition in definitions.values() if definition.derived])
     return Program(elaborated, definitions)
+
+
+def _derived(elaborated: Model, definitions: Sequence[Definition]) -> dict[str, Definition]:
+    if not definitions:
+        return {}
+    from shuffle.frontend.derive import Deriver  # imports the solver, which is slow to load
+
+    deriver = Deriver(elaborated)
+    return {d.name: replace(d, body=deriver.body(d.params, d.type, d.span)) for d in definitions}
 
 
 def _only_model(items: Sequence[Phrase], start: Span) -> Phrase:
@@ -79,12 +89,14 @@ def _register_definition(phrase: Phrase, scope: Scope) -> tuple[tuple[Binder, ..
     return params, inner
 
 
-def _definition(phrase: Phrase, params: tuple[Binder, ...], scope: Scope, elaborated: Model) -> Definition:
+def _definition(phrase: Phrase, params: tuple[Binder, ...], scope: Scope) -> Definition:
+    """A derived definition gets its body later, once the model is known to be whole."""
     modifiers, name, _, written_type, body = phrase.parts
     marks = {modifier.form for modifier in modifiers.parts}
     recursive, derived = "rec" in marks, body.form == "name" and body.text == "derive"
+    independent = "independent" in marks
     scope.names.expansions = 0
-    written = None if derived else term(body, replace(scope, position=scope.position + recursive))
+    written = One() if derived else term(body, replace(scope, position=scope.position + recursive))
     declared = declared_type(written_type, scope)
     if recursive and not params:
         message = f"`{name.text}` is recursive, so it needs a first parameter to count down"
@@ -92,7 +104,4 @@ def _definition(phrase: Phrase, params: tuple[Binder, ...], scope: Scope, elabor
     if derived and declared.kind is not Kind.DENSITY:
         hint = "derive a density, and build on it with `:= sample`"
         raise scope.error("wrong-form", body, f"`derive` writes densities, but this is declared {declared.kind}", hint)
-    if scope.names.errors.problems:
-        raise Rejected(())  # the model may be incomplete, and the program is rejected in any case
-    result = written or derive(elaborated, params, declared, phrase.span)
-    return Definition(name.text, params, declared, result, recursive, "independent" in marks, derived, span=phrase.span)
+    return Definition(name.text, params, declared, written, recursive, independent, derived, span=phrase.span)

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+from shuffle.frontend import load_text
+from shuffle.running import RunOptions, run
+from typing_rules.checker import check_program
+from typing_rules.problems import Rejected
+
+POINTS = {"x": [-1.0, 0.4, 2.5], "Clusters": 2}
+SHORT = {"draws": 50, "warmup": 10}
+
+
+def run_text(text, **options):
+    loaded = load_text(text)
+    return run(check_program(loaded.program), loaded.source_hash, RunOptions(seed=1, **options))
+
+
+def refusal(action, *args, **options):
+    with pytest.raises(Rejected) as caught:
+        action(*args, **options)
+    (problem,) = caught.value.problems
+    return problem
+
+
+def test_chains_differ_and_the_reported_seed_repeats_each_of_them(run_example):
+    first = run_example("gmm", data=POINTS, seed=None, chains=3, **SHORT)
+    again = run_example("gmm", data=POINTS, seed=first.report()["seed"], chains=2, **SHORT)
+    assert first.draws["z"].shape == (3, 50, 3)
+    assert np.array_equal(first.draws["mu"][:2], again.draws["mu"])
+    assert len(np.unique(first.draws["mu"])) == first.draws["mu"].size
+
+
+def test_only_targets_can_be_kept(run_example):
+    result = run_example("gmm", data=POINTS, keep=["mu"], **SHORT)
+    assert list(result.draws) == ["mu"] and list(result.report()["variables"]) == ["mu[0]", "mu[1]"]
+    assert "no target of sweep" in refusal(run_example, "gmm", data=POINTS, entry="sweep", keep=["mu"]).message
+
+
+@pytest.mark.parametrize(("entry", "says"), [("assignment", "has parameters"), ("postrior", "no definition")])
+def test_an_entry_that_cannot_run_lists_those_that_can(run_example, entry, says):
+    problem = refusal(run_example, "gmm", data=POINTS, entry=entry)
+    assert says in problem.message and problem.hint.endswith("sweep, posterior")
+
+
+def test_a_continuous_density_and_a_bare_model_cannot_run():
+    model = "model { variable Real v; v ~ normal(0, 1); }"
+    assert "no definition to run" in refusal(run_text, model).message
+    assert "density over v" in refusal(run_text, model + "def f() : density(v) = v();").message
+
+
+def test_a_bad_value_is_traced_to_its_file_and_line(run_example, tmp_path):
+    (table := tmp_path / "points.csv").write_text("length,group\n1.5,0\n\n2.5,7\n")
+    problem = refusal(run_example, "gmm", data_files=[table], assignments=["x=length", "z=group", "Clusters=2"])
+    assert (problem.span.file, problem.span.line) == (str(table), 4)
+    assert "z[1] (row 2) is 7" in problem.message and "'group'" in problem.message
+
+
+def test_a_column_left_unmapped_is_offered(run_example, tmp_path):
+    (table := tmp_path / "points.csv").write_text("length\n1.5\n")
+    problem = refusal(run_example, "gmm", data_files=[table], assignments=["Clusters=2"])
+    assert "Points" in problem.message and "--set NAME=length" in problem.hint
+
+
+def test_missing_evidence_is_named(run_example):
+    assert "phoned" in refusal(run_example, "burglary_exact", data={"Neighbours": 3}).message
+
+
+def test_data_that_has_no_effect_is_pointed_out(run_example):
+    result = run_example("burglary_exact", data={"phoned": [True], "siren": True, "neighbors": 2, "street": "Elm"})
+    assert result.notes == ("the model does not use 'street'",)
+    misspelt, ignored = (warning.message for warning in result.warnings)
+    assert "did you mean 'Neighbours'" in misspelt and "gives siren, but posterior is not conditioned" in ignored
+
+
+def test_evidence_that_no_particle_allows_is_an_error():
+    program = """
+        model { variable Bool a, b; a ~ flip(0.5); b ~ if (a) { flip(0) } else { flip(0) }; }
+        def posterior() : estimator(a | b) = factor elift { a := sample a() } by b();
+    """
+    assert "zero" in refusal(run_text, program, data={"b": True}, draws=10).message

@@ -1,14 +1,13 @@
 """What every suite shares: extracting a model, timing rivals fairly, and reporting a figure."""
 
 import math
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
+import shuffle
 from shuffle.running.cache import import_module
 
 MODELS = Path(__file__).resolve().parent.parent / "models"
@@ -31,13 +30,9 @@ class Figure:
         return f"{self.name:<62}{self.value:>12,.2f} {self.unit}{target}"
 
 
-def extracted(model: str, module: Path, *flags: str) -> ModuleType:
-    """An example's module, exactly as the command writes it."""
-    shuffle = [sys.executable, "-c", "from shuffle.cli import main; main()"]
-    command = [*shuffle, "extract", str(MODELS / model), "-o", str(module), "--no-audit-log", *flags]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        sys.exit(f"{model} could not be extracted:\n{done.stderr}{done.stdout}")
+def extracted(model: str, module: Path, optimize: bool = True) -> ModuleType:
+    """An example's module, exactly as a user would extract it."""
+    shuffle.load(MODELS / model).extract(module, optimize=optimize)
     return import_module(module)
 
 

@@ -34,7 +34,7 @@ def measure(scratch: Path, rounds: int) -> Iterator[Figure]:
     yield Figure("a sweep with ten times the points", seconds["more points"] / base, "times", at_most=12)
     yield Figure("a sweep with ten times the clusters", seconds["more clusters"] / base, "times", at_most=12)
 
-    plain = extracted("gmm.sfl", scratch / "gmm_plain.py", "--no-optimize")
+    plain = extracted("gmm.sfl", scratch / "gmm_plain.py", optimize=False)
     seconds = best_seconds(
         {
             "extracted": _extracted_sweep(module, FEW_POINTS, CLUSTERS),

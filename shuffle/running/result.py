@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shuffle.files import refuse_to_overwrite
 from shuffle.running import cautions, saving
 from shuffle.running.estimates import (
     Estimates,
@@ -82,6 +83,7 @@ class Result:
         if self.kind is Kind.DENSITY:
             message = f"{self.entry} is a density, so it has exact probabilities and no draws to save"
             raise Rejected(Problem("output", NOWHERE, message, hint="the JSON report holds the probabilities"))
+        refuse_to_overwrite(path, self.options.data_files)
         saving.save(Path(path), self.variables, self.draws)
 
     def _estimate(self, variable: Variable) -> Estimates:

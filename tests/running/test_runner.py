@@ -61,6 +61,13 @@ def test_a_column_left_unmapped_is_offered(run_example, tmp_path):
     assert "Points" in problem.message and "--set NAME=length" in problem.hint
 
 
+def test_draws_are_never_saved_over_their_data(run_example, tmp_path):
+    (table := tmp_path / "points.csv").write_text("x\n1.5\n")
+    result = run_example("gmm", data_files=[table], assignments=["Clusters=2"], **SHORT)
+    assert "overwrite" in refusal(result.save, table).message
+    assert table.read_text() == "x\n1.5\n"
+
+
 def test_missing_evidence_is_named(run_example):
     assert "phoned" in refusal(run_example, "burglary_exact", data={"Neighbours": 3}).message
 

@@ -172,7 +172,7 @@ def _function(phrase: Phrase, scope: Scope, need: Need) -> Expr:
             hint = "index it with square brackets" if name.text in scope.names.declarations else ""
             raise scope.error("wrong-form", name, f"`{name.text}` is {meaning}, not a function of numbers", hint)
         known = sorted({*FUNCTIONS, "sum", "min", "max"})
-        raise scope.unknown("function", name, known, f"the functions are {', '.join(known)}")
+        raise scope.unknown("function", name, (), f"the functions are {', '.join(known)}")
     _refuse_if_finite(f"`{name.text}`", phrase, scope, need)
     if name.text != "sum":
         if len(args) != 1:

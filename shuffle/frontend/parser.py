@@ -14,7 +14,7 @@ from lark import Lark, Token, Tree, UnexpectedToken
 from shuffle.frontend.nesting import DEEPEST, too_deep
 from shuffle.frontend.phrases import ABSENT, Phrase
 from shuffle.frontend.syntax_errors import span_of, unexpected
-from shuffle.frontend.tokens import END, in_context, prepare
+from shuffle.frontend.tokens import END, OPTIONAL, in_context, prepare
 from typing_rules.problems import NOWHERE, Problem, Rejected, Span
 
 _BRACES = {"LBRACE": 1, "_OPEN_SET": 1, "RBRACE": -1}
@@ -58,13 +58,16 @@ def _parse_from(tokens: Sequence[Token], start: int, in_model: bool, file: str) 
         parser.feed_token(Token.new_borrow_pos("MODEL", "model", tokens[start]))
         parser.feed_token(Token.new_borrow_pos("LBRACE", "{", tokens[start]))
     for at in range(start, len(tokens)):
+        if tokens[at].type == OPTIONAL:
+            continue
         before = list(parser.parser_state.state_stack)
         try:
             tree: Tree[Token] = parser.feed_token(in_context(tokens, at, parser.choices()))
         except UnexpectedToken:
             table = parser.parser_state.parse_conf.parse_table
             expected = {kind for kind in table.states[before[-1]] if kind.isupper() and _fits(table, before, kind)}
-            return at, unexpected(tokens, at, expected, file)
+            misplaced_semicolon = tokens[at - 1].type == OPTIONAL and not expected & {"RBRACE", END}
+            return at - misplaced_semicolon, unexpected(tokens, at - misplaced_semicolon, expected, file)
     return tree
 
 

@@ -12,6 +12,8 @@ from typing_rules.model import BOOL, Declaration, Domain
 from typing_rules.problems import Rejected, Span
 from typing_rules.terms import Term
 
+_MOST_EXPANSIONS = 20_000
+
 
 @dataclass(frozen=True)
 class Signature:
@@ -72,8 +74,18 @@ class Scope:
         """The phrase itself or, if it names a macro's parameter, the argument and the scope to read that in."""
         scope = self
         while argument := scope.argument(phrase):
+            scope.count_expansion(phrase)
             phrase, scope = argument.phrase, replace(argument.scope, bound=self.bound)
         return phrase, scope
+
+    def count_expansion(self, phrase: Phrase) -> None:
+        """Macros cannot recurse, but a few that each double the last would still never finish."""
+        self.names.expansions += 1
+        if self.names.expansions == _MOST_EXPANSIONS:
+            message = f"this definition expands macros and their arguments {_MOST_EXPANSIONS:,} times or more"
+            raise self.error("too-large", phrase, message, "give the repeated part a definition of its own")
+        if self.names.expansions > _MOST_EXPANSIONS:
+            raise Rejected(())
 
     def domain(self, phrase: Phrase) -> Domain:
         name, scope = self.resolve(phrase)

@@ -62,8 +62,10 @@ def unexpected(tokens: Sequence[Token], at: int, expected: Set[str], file: str) 
 def _describe(expected: Set[str]) -> str:
     if {"NAME", "NUMBER", "IF"} <= expected:
         return "a term or an expression"
+    # What would only continue the last operand is seldom what is missing.
     if "MINUS" in expected or "TILDE" in expected:
-        expected = expected - {"LPAR", "LSQB", "MORETHAN", "COMMA"}  # these would only continue the last operand
+        in_brackets = "RPAR" in expected or "RSQB" in expected
+        expected = expected - {"LPAR", "LSQB", "MORETHAN", "SEMICOLON" if in_brackets else "COMMA"}
     if "MINUS" in expected:
         expected = expected - {"IN", "IMPORT", "MODEL", END}
     if "RBRACE" in expected and "SEMICOLON" in expected:
@@ -89,8 +91,16 @@ def _hint(tokens: Sequence[Token], at: int, expected: Set[str]) -> str:
         return "compare with `==`, and draw with `:= sample`"
     if token == "=" and "TILDE" in expected:
         return "a variable gets its law with `~`"
-    if token == "~" and not new_line and "SEMICOLON" in expected:
-        return "laws go inside `model { }`, each after the declaration of its variable and a `;`"
+    if END in expected and any(later == "~" for later in tokens[at:] if later.line == token.line):
+        return "a law goes inside `model { }`"
+    if token == "[" and {"EQUAL", "COMMA"} <= expected:
+        return "axes follow the type, as in `variable Real[Points] x`"
+    if at >= 2 and tokens[at - 2] in ("variable", "const") and "NAME" in expected:
+        return "the type comes before the name, as in `variable Real x`"
+    if expected == {"IN"}:
+        return f"give the index its domain, as in `{previous} in Points`"
+    if token == "{" and at >= 6 and tokens[at - 6] in ("for", "prod") and tokens[at - 5] == "(":
+        return f"write `{tokens[at - 6]} i in D {{ ... }}`, with no parentheses"
     if token in COMPARISONS and "MINUS" in expected:
         return "join two comparisons with `&&`"
     if "ELSE" in expected:
@@ -99,7 +109,8 @@ def _hint(tokens: Sequence[Token], at: int, expected: Set[str]) -> str:
         return guess
     if new_line and "SEMICOLON" in expected and is_word(token) and token.type != "DEF":
         return f"is a `;` missing at the end of line {previous.end_line}?"
-    if is_word(token) and previous.type == "NAME" and (guess := did_you_mean(previous, _OPENING_WORDS)):
+    starts_operand = is_word(token) or token == "{"
+    if starts_operand and previous.type == "NAME" and (guess := did_you_mean(previous, _OPENING_WORDS)):
         return f"`{previous}` is no keyword; {guess}"
     return _unclosed(tokens, at)
 
@@ -112,7 +123,7 @@ def _unclosed(tokens: Sequence[Token], at: int) -> str:
         elif token in _CLOSERS.values() and opened:
             opened.pop()
     found = tokens[at]
-    ends_something = found.type in (END, "DEF", "SEMICOLON") or found in _CLOSERS.values()
-    if opened and ends_something and found != _CLOSERS[opened[-1]]:
+    ends_something = found.type in (END, "DEF") or found in (";", *_CLOSERS.values())
+    if opened and ends_something and found != _CLOSERS[opened[-1]] and (found, opened[-1]) != (";", "{"):
         return f"the `{opened[-1]}` at line {opened[-1].line}, column {opened[-1].column} is still open"
     return ""

@@ -16,8 +16,6 @@ from typing_rules.expressions import TRUE
 from typing_rules.problems import Rejected
 from typing_rules.terms import Term
 
-MOST_EXPANSIONS = 20_000
-
 
 def term(phrase: Phrase, scope: Scope) -> Term:
     if argument := scope.argument(phrase):
@@ -115,12 +113,7 @@ def _call(name: Phrase, args: tuple[Phrase, ...], phrase: Phrase, scope: Scope) 
     if callee.macro is None:
         values = (index(arg, scope, param.domain) for arg, param in zip(args, callee.params, strict=True))
         return terms.Call(callee.name, tuple(values), span=scope.span(phrase))
-    scope.names.expansions += 1
-    if scope.names.expansions == MOST_EXPANSIONS:
-        message = f"this definition expands macros more than {MOST_EXPANSIONS:,} times"
-        raise scope.error("too-large", phrase, message, "give the repeated part a definition of its own")
-    if scope.names.expansions > MOST_EXPANSIONS:
-        raise Rejected(())
+    scope.count_expansion(phrase)
     arguments = {param.name: Argument(arg, scope) for param, arg in zip(callee.params, args, strict=True)}
     return term(callee.macro, Scope(scope.names, callee.position, arguments, scope.bound, scope.span(phrase)))
 

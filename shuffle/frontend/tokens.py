@@ -9,6 +9,7 @@ from lark import Token
 _INFIX_WORDS = frozenset({"BY", "IN", "WHERE", "PROPOSING", "ELSE", "DEF"})
 _MAY_PRECEDE_PARENTHESIS = frozenset({"IF", "INT", "FIX", "RESAMPLE", "FACTOR", "IND"})
 END = "$END"
+OPTIONAL = "OPTIONAL"  # a semicolon that the grammar is not shown
 
 
 def is_word(token: Token) -> bool:
@@ -16,15 +17,15 @@ def is_word(token: Token) -> bool:
 
 
 def prepare(lexed: Iterable[Token]) -> list[Token]:
-    """The tokens that the parser is to see. The last one marks the end of the file."""
+    """The tokens, less blanks and comments. The last one marks the end of the file."""
     tokens = [token for token in lexed if token.type != "BLANK"]
     line, column = (tokens[-1].end_line, tokens[-1].end_column) if tokens else (1, 1)
     tokens.append(Token(END, "", 0, line, column, line, column, 0))
     kept = []
     for at, token in enumerate(tokens):
         if token.type == "SEMICOLON" and _needs_no_semicolon(tokens[at + 1 : at + 4]):
-            continue
-        if token.type == "LBRACE" and is_word(tokens[at + 1]) and tokens[at + 2].type == "IN":
+            token = token.update(OPTIONAL)
+        elif token.type == "LBRACE" and is_word(tokens[at + 1]) and tokens[at + 2].type == "IN":
             token = token.update("_OPEN_SET")
         elif token.type == "NAME" and not is_word(token):
             token = token.update("STRAY")

@@ -32,3 +32,37 @@ class Field(NamedTuple):
     axes: tuple[str, ...] = ()
     random: bool = True
     default: Any = None
+
+
+class Definition(NamedTuple):
+    """A set is held as, for each of its variables, a test of the element's indices; None stands for them all."""
+
+    kind: str
+    function: Any
+    source: tuple[str, int]
+    targets: dict[str, Any]
+    given: dict[str, Any]
+    parameters: tuple[str, ...] = ()  # their domains
+    constraint: Any = None
+    recursive: bool = False
+    sampler: Any = None  # runs `function` many times, and records the targets
+    relative: Any = None  # a density up to a constant
+    jit: bool = True
+    heavy: bool = False  # its cost is exponential in the data
+
+
+class Layout(NamedTuple):
+    """A `report` holds the number of failures, then which check or law failed last, then at which indices."""
+
+    domains: dict[str, Domain]
+    fields: dict[str, Field]
+    identifiers: dict[str, str]  # for the names that cannot be the names of arguments as they are
+    tables: dict[str, Any]  # each array's shape and type, as a function of the sizes
+    table_count: int
+    report_length: int
+    draw_missing: Any
+    check_constants: Any = None
+    constant_checks: tuple[tuple[str, str, tuple[str, ...]], ...] = ()  # message, constant, names of the indices
+    find_impossible: Any = None
+    laws: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the variable defined, and all those read
+    mend: Any = None

@@ -1,0 +1,210 @@
+"""Sums of terms, products of powers, and functions, with like terms collected."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+
+from codegen.algebra.bounds import interval, is_positive
+from codegen.algebra.conditions import COMPARISONS, as_bracket, choose, negation, when
+from codegen.algebra.nodes import (
+    BUILDERS,
+    IMPOSSIBLE,
+    ONE,
+    ZERO,
+    Expr,
+    Operand,
+    canonical_order,
+    make,
+    number,
+    operand,
+)
+
+Weighted = tuple[Expr, Fraction | int]
+HALF = Fraction(1, 2)
+_LONGEST_RISING_PRODUCT = 3
+
+
+def terms(expr: Expr) -> list[tuple[Expr, Fraction]]:
+    """The terms with their weights. A constant is a weight of `ONE`."""
+    if expr.op == "number":
+        return [(ONE, expr.data)] if expr.data else []
+    if expr.op != "add":
+        return [(expr, Fraction(1))]
+    return [*zip(expr.args, expr.data[1], strict=True), *([(ONE, expr.data[0])] if expr.data[0] else [])]
+
+
+def factors(expr: Expr) -> list[tuple[Expr, Fraction]]:
+    """The bases with their exponents."""
+    if expr.op == "mul":
+        return list(zip(expr.args, expr.data[1], strict=True))
+    if expr.op == "add" and len(only := terms(expr)) == 1:
+        return [(number(only[0][1]), Fraction(1)), *factors(only[0][0])]
+    return [] if expr is ONE else [(expr, Fraction(1))]
+
+
+def sides(comparison: Expr) -> tuple[Expr, str, Expr]:
+    """A comparison as it would be written: left, operator, right."""
+    left = weighted_sum((term, weight) for term, weight in terms(comparison.args[0]) if weight > 0)
+    return left, COMPARISONS[comparison.op], left - comparison.args[0]
+
+
+def add(items: Iterable[Expr]) -> Expr:
+    return weighted_sum((item, 1) for item in items)
+
+
+def multiply(items: Iterable[Expr]) -> Expr:
+    return power_product((item, 1) for item in items)
+
+
+def weighted_sum(items: Iterable[Weighted]) -> Expr:
+    weights: dict[Expr, Fraction] = defaultdict(Fraction)
+    for item, scale in items:
+        for term, weight in terms(item):
+            weights[term] += weight * scale
+    weights = {term: weight for term, weight in weights.items() if weight}
+    if simpler := _merged_branches(weights) or _cancelled_lgammas(weights):
+        return weighted_sum(simpler)
+    constant = weights.pop(ONE, Fraction(0))
+    args = tuple(sorted(weights, key=canonical_order))
+    if not args:
+        return number(constant)
+    if len(args) == 1 and not constant and weights[args[0]] == 1:
+        return args[0]
+    return make("add", (constant, tuple(weights[a] for a in args)), args)
+
+
+def _merged_branches(weights: dict[Expr, Fraction]) -> list[Weighted] | None:
+    """One `if` for each condition, with its weight inside it."""
+    groups: dict[Expr, list[tuple[Expr, Expr, Fraction]]] = defaultdict(list)
+    for term in sorted((t for t in weights if t.op == "if"), key=canonical_order):
+        condition, then, otherwise = term.args
+        if condition not in groups and groups and negation(condition) in groups:
+            condition, then, otherwise = negation(condition), otherwise, then
+        groups[condition].append((then, otherwise, weights[term]))
+    if all(len(group) == 1 and group[0][2] == 1 for group in groups.values()):
+        return None
+    merged: list[Weighted] = [(t, w) for t, w in weights.items() if t.op != "if"]
+    for condition, group in groups.items():
+        sides = weighted_sum((a, w) for a, _, w in group), weighted_sum((b, w) for _, b, w in group)
+        merged.append((choose(condition, *sides), 1))
+    return merged
+
+
+def _cancelled_lgammas(weights: dict[Expr, Fraction]) -> list[Weighted] | None:
+    """lgamma(x + 1) - lgamma(x) = log x."""
+    lgammas = sorted((t for t in weights if t.op == "call" and t.data == "lgamma"), key=canonical_order)
+    for upper in lgammas:
+        for lower in lgammas:
+            if weights[upper] != -weights[lower]:
+                continue
+            gap = upper.args[0] - lower.args[0]
+            if gap.op == "number" and gap.data in range(1, _LONGEST_RISING_PRODUCT + 1):
+                logs: list[Weighted] = [(log(lower.args[0] + step), weights[upper]) for step in range(int(gap.data))]
+                return logs + [(t, w) for t, w in weights.items() if t not in (upper, lower)]
+    return None
+
+
+def power_product(items: Iterable[Weighted]) -> Expr:
+    exponents: dict[Expr, Fraction] = defaultdict(Fraction)
+    for item, power in items:
+        for base, exponent in _raised(item, Fraction(power)):
+            exponents[base] += exponent
+    exponents = {base: exponent for base, exponent in exponents.items() if exponent}
+    if any(e.denominator == 1 and factors(base) != [(base, Fraction(1))] for base, e in exponents.items()):
+        return power_product(exponents.items())
+    if exponents.get(ZERO, 0) > 0:
+        return ZERO
+    for base in sorted(exponents, key=canonical_order):
+        if exponents[base] > 0 and (bracket := as_bracket(base)) and (len(exponents) > 1 or exponents[base] != 1):
+            return when(bracket[0], power_product((bracket[1] if b is base else b, e) for b, e in exponents.items()))
+    scale = Fraction(1)
+    for base in [b for b in exponents if b.op == "number"]:
+        if (value := _number_power(base.data, exponents[base])) is not None:
+            scale *= value
+            del exponents[base]
+    args = tuple(sorted(exponents, key=canonical_order))
+    if len(args) > 1 or (args and exponents[args[0]] != 1):
+        args = (make("mul", (None, tuple(exponents[a] for a in args)), args),)
+    return weighted_sum([(args[0] if args else ONE, scale)])
+
+
+def _raised(item: Expr, power: Fraction) -> list[tuple[Expr, Fraction]]:
+    parts = factors(item)
+    if power.denominator == 1:
+        return [(base, exponent * power) for base, exponent in parts]
+    # A root splits only over factors that cannot be negative.
+    signed = [(base, exponent) for base, exponent in parts if interval(base)[0] < 0 and exponent.denominator == 1]
+    split = [(base, exponent * power) for base, exponent in parts if (base, exponent) not in signed]
+    return split + ([(power_product(signed), power)] if signed else [])
+
+
+def _number_power(base: Fraction, exponent: Fraction) -> Fraction | None:
+    if exponent.denominator == 1 and abs(exponent) <= 64 and base:
+        return base ** int(exponent)
+    folded = _folded(math.pow, base, exponent)
+    return folded.data if folded else None
+
+
+def _folded(function: Callable[..., float], *values: Fraction) -> Expr | None:
+    try:
+        return number(function(*map(float, values)))
+    except (ValueError, OverflowError):
+        return None
+
+
+_FOLDS: dict[str, Callable[..., float]] = {
+    "log": math.log,
+    "exp": math.exp,
+    "lgamma": math.lgamma,
+    "abs": abs,
+    "pow": math.pow,
+}
+
+
+def call(name: str, *operands: Operand) -> Expr:
+    args = tuple(map(operand, operands))
+    if name == "log_probability" and (args[0] is ZERO or is_positive(args[0])):
+        return IMPOSSIBLE if args[0] is ZERO else log(args[0])
+    if name == "pow" and args[1].op == "number":
+        return args[0] ** Fraction(args[1].data)
+    constant = name in _FOLDS and all(a.op == "number" for a in args)
+    if constant and (value := _folded(_FOLDS[name], *(a.data for a in args))):
+        return value
+    if name in ("log", "log_probability"):
+        return _logarithm(name, args[0])
+    return make("call", name, args)
+
+
+def _logarithm(name: str, value: Expr) -> Expr:
+    if value.op == "call" and value.data == "exp":
+        return value.args[0]
+    if value.op == "call" and value.data == "logistic":
+        return -call("softplus", -value.args[0])
+    if (complement := 1 - value).op == "call" and complement.data == "logistic":
+        return -call("softplus", complement.args[0])
+    parts = factors(value)
+    split = [(base, exponent) for base, exponent in parts if interval(base)[0] >= 0 or exponent.denominator > 1]
+    if not split or parts == [(value, Fraction(1))]:
+        return make("call", name, (value,))
+    rest = power_product(part for part in parts if part not in split)
+    return weighted_sum((call(name, base), exponent) for base, exponent in split) + call(name, rest)
+
+
+def log(value: Operand) -> Expr:
+    return call("log", value)
+
+
+def lgamma(value: Operand) -> Expr:
+    return call("lgamma", value)
+
+
+BUILDERS.update(
+    {
+        "add": lambda data, args: weighted_sum([(ONE, data[0]), *zip(args, data[1], strict=True)]),
+        "mul": lambda data, args: power_product(zip(args, data[1], strict=True)),
+        "call": lambda name, args: call(name, *args),
+    }
+)

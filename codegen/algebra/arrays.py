@@ -1,0 +1,114 @@
+"""Rows, tabulated recursions, and reading or replacing elements of arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+from codegen.algebra.conditions import all_of, assuming, at_most, choose, negation, same_indices, when
+from codegen.algebra.nodes import BUILDERS, FALSE, ONE, REAL, TRUE, ZERO, Expr, is_closed, local, make
+from codegen.algebra.polynomials import degree, derivative
+from codegen.algebra.rewrite import bind, map_children, reads_of, substitute, unbind
+from codegen.algebra.sums import total
+
+Indices = tuple[Expr, ...]
+
+
+def row(symbols: Sequence[Expr], body: Expr) -> Expr:
+    if not symbols:
+        return body
+    if body.op == "if" and not body.args[0].mentions(symbols):
+        return choose(body.args[0], row(symbols, body.args[1]), row(symbols, body.args[2]))
+    return bind("row", symbols, [body])
+
+
+def table(itself: Expr, symbols: Sequence[Expr], body: Expr) -> Expr:
+    """A row that is computed once, in order. `body` may read `itself` at smaller first indices."""
+    return bind("table", [itself, *symbols], [body])
+
+
+def element(array: Expr, indices: Indices) -> Expr:
+    if not indices:
+        return array
+    if array.op == "if":
+        return choose(array.args[0], array.args[1][indices], array.args[2][indices])
+    if array.op == "row":
+        symbols, (body,) = unbind(array)
+        return substitute(body, dict(zip(symbols, indices, strict=True)))
+    summed = _as_sum(array, indices[0]) if array.op == "table" and len(indices) == 1 else None
+    return summed or make("at", None, (array, *indices))
+
+
+def _as_sum(recursion: Expr, last: Expr) -> Expr | None:
+    """f(q) = g(q) + f(q - 1) is the sum of g up to q."""
+    (itself, q), (body,) = unbind(recursion)
+    previous = local("", REAL)
+    body = substitute(body, {itself[q - 1]: previous})
+    if itself in body.free or degree(body, previous) != 1:
+        return None
+    started = at_most(1, q)
+    if assuming(started, derivative(body, previous)) is not ONE:
+        return None
+    return total([q], at_most(q, last), substitute(body, {previous: ZERO}))
+
+
+def entry(array: Expr, indices: Indices) -> Expr:
+    """An entry of a recursion, which is zero before its first."""
+    return when(at_most(0, indices[0]), array[indices])
+
+
+def running(statistic: Expr, count: Expr, keys: Indices) -> Expr:
+    """A table's entry with only the first `count` terms in it."""
+    return make("running", None, (statistic, count, *keys))
+
+
+def replace_elements(
+    expr: Expr, array: Expr, member: Callable[[Indices], Expr], value: Callable[[Indices], Expr]
+) -> Expr:
+    """`expr` with `value` read in place of the elements of `array` for which `member` holds.
+
+    A sum splits into the terms that read such an element and the terms that read none.
+    """
+
+    @cache
+    def visit(node: Expr, facts: Expr) -> Expr:
+        if array not in node.free:
+            return node
+        if node is array or (node.op == "at" and node.args[0] is array):
+            indices = tuple(visit(i, facts) for i in node.args[1:])
+            return choose(assuming(facts, member(indices)), value(indices), array[indices])
+        if node.op != "sum":
+            return map_children(node, lambda child: visit(child, facts))
+        symbols, (guard, body) = unbind(node)
+        result, missed = ZERO, TRUE
+        for indices in [*reads_of(guard, array), *reads_of(body, array)]:
+            if any(array in i.free for i in indices):
+                continue
+            hit = member(tuple(i if is_closed(i) else _ANY_INDEX for i in indices))
+            if hit.mentions(symbols) and _ANY_INDEX not in hit.free and (case := all_of(missed, hit)) is not FALSE:
+                result += part(symbols, guard, body, case, facts)
+                missed = all_of(missed, negation(hit))
+        return result + part(symbols, guard, body, missed, facts)
+
+    def part(symbols: Indices, guard: Expr, body: Expr, case: Expr, facts: Expr) -> Expr:
+        known = all_of(facts, case)
+        return total(symbols, all_of(case, visit(guard, known)), visit(body, known))
+
+    return visit(expr, TRUE)
+
+
+# Stands for an index that an inner binder ranges over.
+_ANY_INDEX = local("", REAL)
+
+
+def replace_element(expr: Expr, array: Expr, indices: Indices, value: Expr) -> Expr:
+    """Read `value` in place of one element. For a simplex, `value` is an array of its components."""
+    return replace_elements(
+        expr, array, lambda read: same_indices(read, indices), lambda read: value[read[len(indices) :]]
+    )
+
+
+BUILDERS["row"] = lambda symbols, _, args: row(symbols, *args)
+BUILDERS["table"] = lambda symbols, _, args: table(symbols[0], symbols[1:], *args)
+BUILDERS["at"] = lambda _, args: element(args[0], args[1:])
+BUILDERS["running"] = lambda _, args: make("running", None, args)

@@ -1,0 +1,236 @@
+"""Conditions in negation normal form, and `if`.
+
+Reasoning here is sound but not complete: what it misses costs speed, or a closed form, and never a wrong value.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import cache
+
+from codegen.algebra.bounds import Bound, greatest, interval, is_positive, is_whole, remembered
+from codegen.algebra.nodes import BUILDERS, FALSE, TRUE, ZERO, Expr, Operand, canonical_order, make, operand
+from codegen.algebra.rewrite import map_children
+
+COMPARISONS = {"eq": "==", "ne": "!=", "le": "<=", "lt": "<"}
+
+
+def equal(left: Operand, right: Operand) -> Expr:
+    return _is_zero(operand(left) - right)
+
+
+def at_most(left: Operand, right: Operand) -> Expr:
+    return _is_not_positive(operand(left) - right)
+
+
+def less(left: Operand, right: Operand) -> Expr:
+    return _is_negative(operand(left) - right)
+
+
+def in_range(value: Expr, size: Expr) -> Expr:
+    return all_of(at_most(0, value), less(value, size))
+
+
+def same_indices(left: Iterable[Expr], right: Iterable[Expr]) -> Expr:
+    return all_of(*map(equal, left, right))
+
+
+@remembered
+def _is_zero(d: Expr) -> Expr:
+    if d is ZERO:
+        return TRUE
+    if greatest(d) < 0 or greatest(-d) < 0 or is_positive(d):
+        return FALSE
+    return make("eq", None, (-d if d.op == "add" and d.data[1][0] < 0 else d,))
+
+
+@remembered
+def _is_not_positive(d: Expr) -> Expr:
+    low, high = -greatest(-d), greatest(d)
+    if high <= 0:
+        return TRUE
+    if low > 0 or is_positive(d):
+        return FALSE
+    # At the end of its range a bound is an equation, so `t > 0` and `t != 0` are one condition.
+    if is_whole(d) and low == 0:
+        return _is_zero(d)
+    if is_whole(d) and high == 1:
+        return negation(_is_zero(d - 1))
+    return make("le", None, (d,))
+
+
+def _is_negative(d: Expr) -> Expr:
+    if is_whole(d):
+        return _is_not_positive(d + 1)
+    opposite = _is_not_positive(-d)
+    return negation(opposite) if opposite in (TRUE, FALSE) else make("lt", None, (d,))
+
+
+@remembered
+def negation(condition: Expr) -> Expr:
+    match condition.op:
+        case "and":
+            return any_of(*map(negation, condition.args))
+        case "or":
+            return all_of(*map(negation, condition.args))
+        case "eq":
+            return make("ne", None, condition.args)
+        case "ne":
+            return make("eq", None, condition.args)
+        case "le":
+            return _is_negative(-condition.args[0])
+    return _is_not_positive(-condition.args[0])
+
+
+def conjuncts(condition: Expr) -> tuple[Expr, ...]:
+    return condition.args if condition.op == "and" else (condition,)
+
+
+def any_of(*conditions: Expr) -> Expr:
+    parts = {p for c in conditions for p in (c.args if c.op == "or" else (c,))}
+    if TRUE in parts or any(p.op in COMPARISONS and negation(p) in parts for p in parts):
+        return TRUE
+    return _joined("or", parts)
+
+
+def _joined(op: str, parts: set[Expr]) -> Expr:
+    return parts.pop() if len(parts) == 1 else make(op, None, tuple(sorted(parts, key=canonical_order)))
+
+
+@remembered
+def all_of(*conditions: Expr) -> Expr:
+    parts = {p for c in conditions for p in conjuncts(c)}
+    if FALSE in parts:
+        return FALSE
+    groups: dict[Expr, list[Expr]] = defaultdict(list)
+    for part in parts:
+        groups[_linear_form(part.args[0])[0] if part.op != "or" and is_whole(part.args[0]) else part].append(part)
+    parts = {p for form, group in groups.items() for p in (_tightened(form, group) if len(group) > 1 else group)}
+    parts.discard(TRUE)
+    if FALSE in parts or any(p.op in ("le", "eq") and negation(p) in parts for p in parts):
+        return FALSE
+    choices = {p for p in parts if p.op == "or"}
+    if choices and choices != parts:
+        facts = _joined("and", parts - choices)
+        narrowed = {assuming(facts, choice) for choice in choices}
+        if narrowed != choices:
+            return all_of(facts, *sorted(narrowed, key=canonical_order))
+    return _joined("and", parts)
+
+
+def _linear_form(d: Expr) -> tuple[Expr, int, Fraction]:
+    """`form`, `sign` and `value` such that d = sign * (form - value)."""
+    if d.op != "add":
+        return d, 1, Fraction(0)
+    sign = 1 if d.data[1][0] > 0 else -1
+    return (d - d.data[0]) * sign, sign, -d.data[0] * sign
+
+
+def _tightened(form: Expr, comparisons: list[Expr]) -> list[Expr]:
+    """Combine comparisons of one whole-valued form with several numbers."""
+    low: Bound = -greatest(-form)
+    high: Bound = greatest(form)
+    excluded = set()
+    for comparison in comparisons:
+        _, sign, value = _linear_form(comparison.args[0])
+        if comparison.op == "ne":
+            excluded.add(value)
+        if comparison.op == "eq" or (comparison.op == "le" and sign > 0):
+            high = min(high, value)
+        if comparison.op == "eq" or (comparison.op == "le" and sign < 0):
+            low = max(low, value)
+    while low in excluded:
+        low += 1
+    while high in excluded:
+        high -= 1
+    if low >= high:
+        return [equal(form, low) if low == high else FALSE]
+    ends = [at_most(low, form) if low > -math.inf else TRUE, at_most(form, high) if high < math.inf else TRUE]
+    return ends + [negation(equal(form, value)) for value in excluded if low < value < high]
+
+
+def satisfiable(condition: Expr) -> bool:
+    """False only where the condition can never hold."""
+    choice = next((p for p in conjuncts(condition) if p.op == "or"), None)
+    if choice is None:
+        return True
+    others = [p for p in conjuncts(condition) if p is not choice]
+    return any(satisfiable(all_of(option, *others)) for option in choice.args)
+
+
+def implies(facts: Expr, condition: Expr) -> bool:
+    return not satisfiable(all_of(facts, negation(condition)))
+
+
+@remembered
+def assuming(facts: Expr, expr: Expr) -> Expr:
+    """`expr` with the conditions in it that `facts` settle replaced by their values."""
+    if facts in (TRUE, FALSE):
+        return expr
+    held = conjuncts(facts)
+    plain = _joined("and", {fact for fact in held if fact.op != "or"})
+    refuted = [frozenset(conjuncts(negation(fact))) for fact in held if fact.op == "or"]
+
+    @cache
+    def visit(node: Expr) -> Expr:
+        if node.ops.isdisjoint(COMPARISONS) or not node.mentions(facts.free):
+            return node
+        if node in held:
+            return TRUE
+        if node.op in COMPARISONS:
+            if all_of(plain, node) is FALSE:
+                return FALSE
+            if all_of(plain, negation(node)) is FALSE:
+                return TRUE
+        if node.op == "and" and any(parts <= {*node.args, *held} for parts in refuted):
+            return FALSE
+        return map_children(node, visit)
+
+    return visit(expr)
+
+
+def when(condition: Expr, value: Operand) -> Expr:
+    return choose(condition, value, ZERO)
+
+
+def as_bracket(expr: Expr) -> tuple[Expr, Expr] | None:
+    """The condition and value of an `if` that is zero elsewhere."""
+    return (expr.args[0], expr.args[1]) if expr.op == "if" and expr.args[2] is ZERO else None
+
+
+def choose(condition: Expr, if_true: Operand, if_false: Operand) -> Expr:
+    if condition in (TRUE, FALSE):
+        return operand(if_true if condition is TRUE else if_false)
+    then, otherwise = assuming(condition, operand(if_true)), assuming(negation(condition), operand(if_false))
+    if then is otherwise:
+        return then
+    if then is ZERO or (otherwise is not ZERO and condition.op in ("ne", "or")):
+        condition, then, otherwise = negation(condition), otherwise, then
+    if otherwise is ZERO and (inner := as_bracket(then)):
+        return when(all_of(condition, inner[0]), inner[1])
+    return make("if", None, (condition, then, otherwise))
+
+
+def _is_not_zero(d: Expr) -> Expr:
+    return negation(_is_zero(d))
+
+
+def is_probability(value: Expr) -> Expr:
+    low, high = interval(value)
+    return all_of(TRUE if low >= 0 else at_most(0, value), TRUE if high <= 1 else at_most(value, 1))
+
+
+BUILDERS.update(
+    {
+        "eq": lambda _, args: _is_zero(*args),
+        "ne": lambda _, args: _is_not_zero(*args),
+        "le": lambda _, args: _is_not_positive(*args),
+        "lt": lambda _, args: _is_negative(*args),
+        "and": lambda _, args: all_of(*args),
+        "or": lambda _, args: any_of(*args),
+        "if": lambda _, args: choose(*args),
+    }
+)

@@ -1,0 +1,149 @@
+"""Log densities from the table of distributions, held whole until their formula is needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from codegen.algebra.arithmetic import HALF, call, lgamma, log
+from codegen.algebra.bounds import is_constant, values_of
+from codegen.algebra.conditions import all_of, at_most, choose, equal, is_probability, less, when
+from codegen.algebra.nodes import BUILDERS, IMPOSSIBLE, TRUE, Expr, Operand, Role, index, make, operand, with_role
+from codegen.algebra.rewrite import rewrite_op, transform
+from codegen.algebra.sums import total
+from typing_rules.distributions import FAMILIES, Range, Support
+
+UNDEFINED = make("undefined")  # the value of a law whose parameters are out of range
+_SIMPLEX_TOLERANCE = 1e-6
+
+
+def law(family: str, size: Expr | None, value: Expr, parameters: Sequence[Expr]) -> Expr:
+    """`size` is that of the value's domain, where it has one."""
+    if value.op == "if":
+        condition, then, otherwise = value.args
+        return choose(condition, law(family, size, then, parameters), law(family, size, otherwise, parameters))
+    return make("law", (family, size), (value, *parameters))
+
+
+class Formulas:
+    """The primitives that the table's formulas are written in."""
+
+    def __init__(self, size: Expr | None) -> None:
+        self.size: Any = size
+
+    log = staticmethod(log)
+    lgamma = staticmethod(lgamma)
+
+    def log_probability(self, x: Operand) -> Expr:
+        return call("log_probability", x)
+
+    def softplus(self, x: Expr) -> Expr:
+        return call("softplus", x)
+
+    def logistic(self, x: Expr) -> Expr:
+        return call("logistic", x)
+
+    def exp(self, x: Expr) -> Expr:
+        return call("exp", x)
+
+    def abs(self, x: Expr) -> Expr:
+        return call("abs", x)
+
+    def sqrt(self, x: Operand) -> Expr:
+        return operand(x) ** HALF
+
+    def either(self, x: Expr, if_one: Expr, if_zero: Expr) -> Expr:
+        return choose(equal(x, 1), if_one, if_zero)
+
+    def below(self, x: Expr, limit: Expr) -> Expr:
+        return when(less(x, limit), 1)
+
+    def total(self, component: Callable[[Expr], Expr]) -> Expr:
+        j = index(self.size)
+        return total([j], TRUE, component(j))
+
+
+def formula_arguments(node: Expr) -> list[Any]:
+    """The value and parameters of a law as the table takes them: a row is a function of its component."""
+    family = FAMILIES[node.data[0]]
+    rows = [family.support is Support.SIMPLEX]
+    rows += [wanted in (Range.SIMPLEX, Range.POSITIVE_ROW) for wanted in family.parameters.values()]
+    return [arg.__getitem__ if is_row else arg for arg, is_row in zip(node.args, rows, strict=True)]
+
+
+def in_support(node: Expr) -> Expr:
+    x = node.args[0]
+    match FAMILIES[node.data[0]].support:
+        case Support.POSITIVE:
+            return less(0, x)
+        case Support.UNIT:
+            return is_probability(x)
+        case Support.BETWEEN:
+            return all_of(at_most(node.args[1], x), at_most(x, node.args[2]))
+        case Support.UP_TO_FIRST:
+            return at_most(x, node.args[1])
+        case Support.BOOL:
+            return at_most(x, 1)
+    return TRUE
+
+
+def valid_parameters(node: Expr) -> Expr:
+    """What must be tested as the code runs. Parameters made of constants alone are tested on loading."""
+    formulas, conditions = Formulas(node.data[1]), []
+    ranges = FAMILIES[node.data[0]].parameters.values()
+    for before, parameter, wanted in zip(node.args, node.args[1:], ranges, strict=False):
+        if is_constant(parameter) and (wanted is not Range.ABOVE_PREVIOUS or is_constant(before)):
+            continue
+        if wanted is not Range.ABOVE_PREVIOUS and not _reads_unbounded_state(parameter):
+            continue
+        conditions.append(_in_range(parameter, wanted, before, formulas))
+    return all_of(*conditions)
+
+
+def _reads_unbounded_state(parameter: Expr) -> bool:
+    return any(values_of(s).size is None for s in with_role(parameter, Role.VARIABLE, Role.LOCAL, Role.BOUND))
+
+
+def _in_range(parameter: Expr, wanted: Range, before: Expr, formulas: Formulas) -> Expr:
+    match wanted:
+        case Range.POSITIVE:
+            return less(0, parameter)
+        case Range.NON_NEGATIVE | Range.COUNT:
+            return at_most(0, parameter)
+        case Range.PROBABILITY:
+            return is_probability(parameter)
+        case Range.ABOVE_PREVIOUS:
+            return less(before, parameter)
+        case Range.POSITIVE_ROW:
+            return equal(formulas.total(lambda j: when(at_most(parameter[j], 0), 1)), 0)
+        case Range.SIMPLEX:
+            return _sums_to_one(parameter, formulas)
+    return TRUE
+
+
+def _sums_to_one(parameter: Expr, formulas: Formulas) -> Expr:
+    j = index(formulas.size)
+    component = parameter[j]
+    if component.op == "at" and component.args[-1] is j and values_of(component).sort == "component":
+        return TRUE
+    negatives = formulas.total(lambda j: when(less(parameter[j], 0), 1))
+    excess = call("abs", formulas.total(parameter.__getitem__) - 1)
+    return all_of(equal(negatives, 0), at_most(excess, _SIMPLEX_TOLERANCE))
+
+
+def formula(node: Expr) -> Expr:
+    """The law's log density, given valid parameters."""
+    family, size = node.data
+    return choose(in_support(node), FAMILIES[family].log_density(Formulas(size), *formula_arguments(node)), IMPOSSIBLE)
+
+
+def expand_laws_of(expr: Expr, x: Expr) -> Expr:
+    return transform(expr, lambda n: "law" in n.ops and x in n.free, lambda n: formula(n) if n.op == "law" else n)
+
+
+def expand_laws(expr: Expr) -> Expr:
+    """Every law as its formula, which is undefined where a parameter leaves its range."""
+    return rewrite_op(expr, "law", lambda node: choose(valid_parameters(node), formula(node), UNDEFINED))
+
+
+BUILDERS["law"] = lambda data, args: law(data[0], data[1], args[0], args[1:])

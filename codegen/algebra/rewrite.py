@@ -1,0 +1,111 @@
+"""Traversal and substitution. A binder is opened with fresh symbols before anything looks inside it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+from codegen.algebra.nodes import BUILDERS, Expr, Role, Symbol, canonical_order, local, make
+
+
+def bind(op: str, symbols: Sequence[Expr], args: Sequence[Expr], data: Any = None) -> Expr:
+    """Close `args` over `symbols`. Naming a bound symbol by its height keeps it apart from every inner one."""
+    height = max(a.height for a in args) + 1
+    bound = tuple(
+        make("symbol", Symbol("", Role.BOUND, s.data.values, s.data.axes, -(height << 24) + position))
+        for position, s in enumerate(symbols)
+    )
+    return make(op, data, _rename(args, dict(zip(symbols, bound, strict=True))), bound)
+
+
+def unbind(node: Expr) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
+    """Fresh symbols for the node's binders, and its args over them."""
+    fresh = tuple(local("", b.data.values, b.data.axes) for b in node.binders)
+    return fresh, _rename(node.args, dict(zip(node.binders, fresh, strict=True)))
+
+
+def _rename(roots: Sequence[Expr], names: Mapping[Expr, Expr]) -> tuple[Expr, ...]:
+    done = dict(names)
+    old = frozenset(names)
+
+    def visit(node: Expr) -> Expr:
+        if node.free.isdisjoint(old):
+            return node
+        if node not in done:
+            done[node] = _reordered(node, [visit(a) for a in node.args])
+        return done[node]
+
+    return tuple(visit(root) for root in roots)
+
+
+def _reordered(node: Expr, args: list[Expr]) -> Expr:
+    """All of the normal form that a renaming can upset is the order of operands."""
+    if node.op in ("add", "mul"):
+        pairs = sorted(zip(args, node.data[1], strict=True), key=lambda pair: canonical_order(pair[0]))
+        return make(node.op, (node.data[0], tuple(w for _, w in pairs)), tuple(a for a, _ in pairs))
+    if node.op in ("and", "or"):
+        args.sort(key=canonical_order)
+    if node.op in ("eq", "ne") and args[0].op == "add" and args[0].data[1][0] < 0:
+        args = [-args[0]]
+    return make(node.op, node.data, tuple(args), node.binders)
+
+
+def rebuild(node: Expr, symbols: Sequence[Expr], args: Sequence[Expr]) -> Expr:
+    build = BUILDERS[node.op]
+    return build(tuple(symbols), node.data, tuple(args)) if node.binders else build(node.data, tuple(args))
+
+
+def map_children(node: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    symbols, args = unbind(node) if node.binders else ((), node.args)
+    changed = tuple([change(a) for a in args])
+    return node if changed == args else rebuild(node, symbols, changed)
+
+
+def transform(expr: Expr, where: Callable[[Expr], bool], rule: Callable[[Expr], Expr]) -> Expr:
+    """Apply `rule` from the leaves up, to every node for which `where` holds of it and of all above it."""
+
+    @cache
+    def visit(node: Expr) -> Expr:
+        return rule(map_children(node, visit)) if where(node) else node
+
+    return visit(expr)
+
+
+def rewrite_op(expr: Expr, op: str, rule: Callable[[Expr], Expr]) -> Expr:
+    return transform(expr, lambda node: op in node.ops, lambda node: rule(node) if node.op == op else node)
+
+
+def substitute(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    """Replace symbols or whole subtrees, all at once."""
+    symbols = frozenset(old for old in replacements if old.op == "symbol")
+    footprints = {old.free for old in replacements if old.op != "symbol"}
+
+    @cache
+    def visit(node: Expr) -> Expr:
+        if node in replacements:
+            return replacements[node]
+        if node.mentions(symbols) or any(footprint <= node.free for footprint in footprints):
+            return map_children(node, visit)
+        return node
+
+    return visit(expr)
+
+
+def subtrees(expr: Expr, where: Callable[[Expr], bool] = lambda node: True) -> Iterator[Expr]:
+    """Each distinct subtree once, outer ones first, not going past one that fails `where`. Binders stay closed."""
+    seen, pending = {expr}, [expr]
+    while pending:
+        node = pending.pop()
+        if where(node):
+            yield node
+            fresh = [a for a in dict.fromkeys(reversed(node.args)) if a not in seen]
+            seen.update(fresh)
+            pending.extend(fresh)
+
+
+def reads_of(expr: Expr, array: Expr) -> list[tuple[Expr, ...]]:
+    """The distinct indices at which `array` is read."""
+    if not array.data.axes:
+        return [()] if array in expr.free else []
+    return [n.args[1:] for n in subtrees(expr, lambda n: array in n.free) if n.op == "at" and n.args[0] is array]

@@ -1,0 +1,113 @@
+"""Algebra as text for people."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from codegen.algebra.arithmetic import factors, sides, terms
+from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Role, size_of
+
+_SUM, _PRODUCT, _ATOM = range(3)
+_FUNCTIONS = {"log_probability": "log"}
+_BINDERS = {"logsumexp": "logΣexp", "residual": "min", "row": "row", "table": "table", "integral": "log∫exp"}
+
+
+def show(expr: Expr, symbols: Sequence[Expr] = (), guard: Expr = TRUE, keys: Sequence[Expr] = ()) -> str:
+    """With `symbols`, the sum of `expr` over them, by `keys`."""
+    printer = Printer()
+    if not symbols:
+        return printer.text(expr)
+    by = f", by {', '.join(map(printer.text, keys))}" if keys else ""
+    return printer.summation(symbols, guard, expr) + by
+
+
+class Printer:
+    """Gives each symbol one name in all that it prints."""
+
+    def __init__(self) -> None:
+        self._names: dict[Expr, str] = {}
+
+    def name(self, symbol: Expr) -> str:
+        if symbol.data.role not in (Role.LOCAL, Role.BOUND):
+            return str(symbol.data.name)
+        if symbol not in self._names:
+            size = size_of(symbol)
+            initial = "u" if size is None else size.data.name[0].lower() if size.op == "symbol" else "k"
+            name = symbol.data.name or initial
+            while name in self._names.values():
+                name += "'"
+            self._names[symbol] = name
+        return self._names[symbol]
+
+    def ranges(self, symbols: Sequence[Expr], guard: Expr = TRUE) -> str:
+        ranges = [f"{self.name(s)} < {self.text(size_of(s))}" if size_of(s) else self.name(s) for s in symbols]
+        return ", ".join(ranges) + ("" if guard is TRUE else f" | {self.text(guard)}")
+
+    def summation(self, symbols: Sequence[Expr], guard: Expr, body: Expr) -> str:
+        return f"Σ{{{self.ranges(symbols, guard)}}} {self.text(body, _ATOM)}"
+
+    def text(self, expr: Expr, context: int = _SUM) -> str:
+        text, binding = self._text(expr)
+        for symbol in expr.binders:
+            self._names.pop(symbol, None)
+        return f"({text})" if binding < context else text
+
+    def _list(self, exprs: Sequence[Expr]) -> str:
+        return ", ".join(map(self.text, exprs))
+
+    def _text(self, expr: Expr) -> tuple[str, int]:
+        args = expr.args
+        match expr.op:
+            case "symbol":
+                return self.name(expr), _ATOM
+            case "number":
+                return _number(expr.data), _ATOM if expr.data >= 0 else _SUM
+            case "impossible":
+                return "log(0)", _ATOM
+            case "at":
+                return f"{self.text(args[0], _ATOM)}[{self._list(args[1:])}]", _ATOM
+            case "running":
+                return f"{self.text(args[0])}[{self._list(args[2:])}; first {self.text(args[1])}]", _ATOM
+            case "add":
+                signed = sorted(terms(expr), key=lambda term: term[1] < 0)
+                text = " ".join(f"{'+' if w > 0 else '-'} {self._scaled(t, abs(w))}" for t, w in signed)
+                return text.removeprefix("+ "), _SUM
+            case "mul":
+                above = [self._power(base, exponent) for base, exponent in factors(expr) if exponent > 0]
+                below = [self._power(base, -exponent) for base, exponent in factors(expr) if exponent < 0]
+                return " / ".join([" ".join(above) or "1", *below]), _PRODUCT
+            case "call":
+                return f"{_FUNCTIONS.get(expr.data, expr.data)}({self._list(args)})", _ATOM
+            case "law":
+                return f"log {expr.data[0]}({self._list(args)})", _PRODUCT
+            case "eq" | "ne" | "le" | "lt":
+                left, operator, right = sides(expr)
+                return f"{self.text(left)} {operator} {self.text(right)}", _PRODUCT
+            case "and" | "or" if args:
+                return (" && " if expr.op == "and" else " || ").join(self.text(a, _PRODUCT) for a in args), _SUM
+            case "and" | "or":
+                return str(expr is TRUE).lower(), _ATOM
+            case "if" if args[2] is ZERO:
+                value = "" if args[1] is ONE else f" {self.text(args[1], _PRODUCT)}"
+                return f"[{self.text(args[0])}]{value}", _PRODUCT
+            case "if":
+                return f"if {self.text(args[0])} then {self.text(args[1])} else {self.text(args[2])}", _SUM - 1
+            case "sum":
+                return self.summation(expr.binders, *args), _PRODUCT
+        if not expr.binders:
+            return expr.op, _ATOM
+        body = args[0] + args[1] if expr.op == "residual" else args[0]
+        return f"{_BINDERS.get(expr.op, expr.op)}{{{self.ranges(expr.binders)}}} {self.text(body, _ATOM)}", _PRODUCT
+
+    def _scaled(self, term: Expr, weight: Fraction) -> str:
+        if term is ONE:
+            return _number(weight)
+        return self.text(term, _PRODUCT) if weight == 1 else f"{_number(weight)} {self.text(term, _PRODUCT)}"
+
+    def _power(self, base: Expr, exponent: Fraction) -> str:
+        return self.text(base, _ATOM) + ("" if exponent == 1 else f"^{_number(exponent)}")
+
+
+def _number(value: Fraction) -> str:
+    return str(value.numerator) if value.denominator == 1 and abs(value) < 1e15 else f"{float(value):.6g}"

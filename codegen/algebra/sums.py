@@ -1,0 +1,136 @@
+"""Guarded sums over domains, in a form that shows which elements a term depends on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from codegen.algebra.arithmetic import add, factors, log, multiply, power_product, terms, weighted_sum
+from codegen.algebra.bounds import is_whole, may_vanish
+from codegen.algebra.conditions import (
+    all_of,
+    as_bracket,
+    assuming,
+    choose,
+    conjuncts,
+    in_range,
+    negation,
+    satisfiable,
+    when,
+)
+from codegen.algebra.nodes import BUILDERS, ONE, ZERO, Expr, Role, is_closed, size_of
+from codegen.algebra.rewrite import bind, substitute, subtrees, unbind
+
+
+def split_linear(d: Expr, symbols: Sequence[Expr]) -> tuple[Expr, int, Expr] | None:
+    """`inner`, `sign` and `outer` with d = sign * (inner - outer), if a single term of d mentions the symbols."""
+    inside = [(term, weight) for term, weight in terms(d) if term.mentions(symbols)]
+    if len(inside) != 1 or abs(inside[0][1]) != 1 or not is_whole(d):
+        return None
+    inner, sign = inside[0][0], int(inside[0][1])
+    return inner, sign, inner - d * sign
+
+
+def find_pin(symbols: Sequence[Expr], guard: Expr) -> tuple[Expr, Expr] | None:
+    """A symbol that the guard equates with something else, and that something."""
+    for symbol in symbols:
+        for part in conjuncts(guard):
+            if part.op == "eq" and (split := split_linear(part.args[0], [symbol])) and split[0] is symbol:
+                return symbol, split[2]
+    return None
+
+
+def eliminate_pins(symbols: Sequence[Expr], guard: Expr, bodies: Sequence[Expr]) -> tuple[list[Expr], Expr, list[Expr]]:
+    """Drop each symbol that can take only one value, putting that value in its place."""
+    remaining, results = list(symbols), list(bodies)
+    while pin := find_pin(remaining, guard):
+        symbol, value = pin
+        remaining.remove(symbol)
+        guard = all_of(substitute(guard, {symbol: value}), in_range(value, size_of(symbol)))
+        results = [substitute(body, {symbol: value}) for body in results]
+    return remaining, guard, results
+
+
+def total(symbols: Sequence[Expr], guard: Expr, body: Expr) -> Expr:
+    """The sum of `body` over the values of `symbols` at which `guard` holds."""
+    symbols, guard, (body,) = eliminate_pins(symbols, guard, [body])
+    if body is ZERO or not satisfiable(guard):
+        return ZERO
+    if outside := [part for part in conjuncts(guard) if not part.mentions(symbols)]:
+        inside = all_of(*(part for part in conjuncts(guard) if part not in outside))
+        return when(all_of(*outside), total(symbols, inside, body))
+    if not symbols:
+        return body
+    for choice in (part for part in conjuncts(guard) if part.op == "or"):
+        if all(any(p.op == "eq" and p.mentions(symbols) for p in conjuncts(option)) for option in choice.args):
+            first = choice.args[0]
+            others = all_of(*(part for part in conjuncts(guard) if part is not choice))
+            return total(symbols, all_of(others, first), body) + total(symbols, all_of(guard, negation(first)), body)
+    return _distributed(symbols, guard, _with_keys_named(symbols, guard, assuming(guard, body)))
+
+
+def _with_keys_named(symbols: Sequence[Expr], guard: Expr, body: Expr) -> Expr:
+    """Under `z[i] == k`, write `mu[k]` for `mu[z[i]]`, so that it can leave the sum."""
+    splits = [split_linear(part.args[0], symbols) for part in conjuncts(guard) if part.op == "eq"]
+    names = {split[0]: split[2] for split in splits if split}
+    return substitute(body, names) if names else body
+
+
+def _distributed(symbols: list[Expr], guard: Expr, body: Expr) -> Expr:
+    if body.op in ("add", "number") and body is not ONE:
+        return weighted_sum((total(symbols, guard, term), weight) for term, weight in terms(body))
+    if body.op == "if":
+        condition, then, otherwise = body.args
+        if not condition.mentions(symbols):
+            return choose(condition, total(symbols, guard, then), total(symbols, guard, otherwise))
+        both = [(condition, then), (negation(condition), otherwise)]
+        return add(total(symbols, all_of(guard, case), value) for case, value in both)
+    if constants := [part for part in factors(body) if not part[0].mentions(symbols)]:
+        varying = power_product(part for part in factors(body) if part not in constants)
+        return power_product(constants) * total(symbols, guard, varying)
+    if unused := [s for s in symbols if s not in guard.free and s not in body.free]:
+        return multiply(map(size_of, unused)) * total([s for s in symbols if s not in unused], guard, body)
+    simpler = _merged(symbols, guard, body) or _peeled(symbols, guard, body)
+    return simpler or bind("sum", sorted(symbols, key=lambda s: s.digest), (guard, body))
+
+
+def _merged(symbols: list[Expr], guard: Expr, body: Expr) -> Expr | None:
+    """Join a sum with the sum inside it."""
+    inner = [base for base, exponent in factors(body) if base.op == "sum" and exponent == 1]
+    if len(inner) != 1:
+        return None
+    inner_symbols, (inner_guard, inner_body) = unbind(inner[0])
+    scale = body / inner[0]
+    pin = find_pin(symbols, inner_guard)
+    if not pin and scale is not ONE:
+        return None
+    # A statistic of key k stays one: as a statistic of z[i], every term would depend on every other.
+    if any(node.op == "sum" for node in subtrees(scale * inner_body, lambda node: node.mentions(symbols))):
+        return None
+    return total([*symbols, *inner_symbols], all_of(guard, inner_guard), scale * inner_body)
+
+
+def _peeled(symbols: list[Expr], guard: Expr, body: Expr) -> Expr | None:
+    """Σ_k F(S_k + [k == j] t) = Σ_k F(S_k) + F(S_j + t) - F(S_j)."""
+    if may_vanish(body):
+        return None
+    for node in subtrees(body, lambda node: "if" in node.ops and node.mentions(symbols)):
+        bracket = as_bracket(node)
+        if not bracket or not is_closed(bracket[0]) or not (pin := find_pin(symbols, bracket[0])):
+            continue
+        # A test against a fixed position, such as `t == 0`, guards a read; it does not add to a statistic.
+        if all(s.data.role is Role.SIZE for s in pin[1].free):
+            continue
+        condition = bracket[0]
+        inside, outside = assuming(condition, body), assuming(negation(condition), body)
+        if outside is not body:
+            return total(symbols, guard, outside) + total(symbols, all_of(guard, condition), inside - outside)
+    return None
+
+
+def log_sum_exp(symbol: Expr, body: Expr) -> Expr:
+    varying = weighted_sum(term for term in terms(body) if symbol in term[0].free)
+    return body - varying + (log(size_of(symbol)) if varying is ZERO else bind("logsumexp", [symbol], [varying]))
+
+
+BUILDERS["sum"] = lambda symbols, _, args: total(symbols, *args)
+BUILDERS["logsumexp"] = lambda symbols, _, args: log_sum_exp(*symbols, *args)

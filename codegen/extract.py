@@ -1,0 +1,266 @@
+"""Pass 6: a checked program becomes the source of a standalone module."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import PurePath
+
+import jinja2
+
+from codegen import steps
+from codegen.algebra.conditions import implies
+from codegen.algebra.nodes import FALSE, TRUE, Expr
+from codegen.lowering import ir, printing
+from codegen.lowering.builders import table_dtype
+from codegen.lowering.draws import fail
+from codegen.lowering.expressions import Expressions
+from codegen.lowering.masks import as_lambda, shape_lambda
+from codegen.lowering.names import Names
+from codegen.lowering.samplers import sampler_function
+from codegen.lowering.statements import Module, Statements
+from codegen.passes.grouping import Grouping
+from codegen.passes.incrementalise import regions
+from codegen.passes.integrate import without_normaliser
+from codegen.pipeline import Pipeline
+from codegen.runtime import schema
+from codegen.slow_spots import slow_spots
+from codegen.splicing import names_in, reserved_names, runtime_for
+from codegen.startup import Startup
+from codegen.steps import Block
+from typing_rules import notation, terms
+from typing_rules.model import LawDefinition, Sort
+from typing_rules.problems import Problem, Rejected
+from typing_rules.sets import VarSet, variables_of
+from typing_rules.types import Kind
+from typing_rules.verdict import Verdict
+
+_RUNTIME_ARGUMENTS = ("rng", "versions", "built", "steps", "all_steps", "thin")
+_MODEL_ATTRIBUTES = ("call", "draw", "targets", "probabilities", "sizes", "labels", "notes", "warmup", "thin")
+_RETURNS = {Kind.DENSITY: "log_density", Kind.ESTIMATOR: "log_weight"}
+
+
+@dataclass(frozen=True)
+class Extraction:
+    source: str
+    warnings: tuple[Problem, ...]
+
+
+@dataclass(frozen=True)
+class _Method:
+    name: str
+    identifier: str
+    parameters: tuple[str, ...]
+    docstring: str
+    fields: dict[str, str]  # of its `schema.Definition`, as source
+
+
+def extract(verdict: Verdict, *, source_hash: str, optimize: bool = True, only: str | None = None) -> Extraction:
+    """With `only`, the module holds that definition and those that it calls. Raises `Rejected`."""
+    if not verdict.ok:
+        raise Rejected(verdict.errors)
+    return _Extractor(verdict, optimize).run(source_hash, only)
+
+
+class _Extractor:
+    def __init__(self, verdict: Verdict, optimize: bool) -> None:
+        self._program, self._pipeline = verdict.program, Pipeline(verdict, optimize=optimize)
+        self._symbols = symbols = self._pipeline.symbols
+        checks = list(dict.fromkeys(check for obligation in verdict.obligations for check in obligation.checks))
+        self._startup = Startup(symbols, self._pipeline.order, checks)
+        names = Names({*reserved_names(), *_RUNTIME_ARGUMENTS, "Model"})
+        for runtime_input in self._startup.inputs:
+            names.of(runtime_input, runtime_input.data.name)
+        declared = {**symbols.sizes, **symbols.arrays}
+        self._identifiers = {name: names.of(s if s.op == "symbol" else name, name) for name, s in declared.items()}
+        variables = [symbols.arrays[variable.name] for variable in self._program.model.variables]
+        self._module = Module(names, self._pipeline.tables, variables)
+        self._functions: list[ir.Function] = []
+        self._methods: dict[str, _Method] = {}
+        self._method_names = Names(_MODEL_ATTRIBUTES)
+        self._warnings: list[Problem] = []
+
+    def run(self, source_hash: str, only: str | None) -> Extraction:
+        laws, definitions = self._program.model.laws, self._program.definitions
+        entry = only or next(reversed(list(definitions)), "")
+        problems: list[Problem] = []
+        for name in [only] if only else [*laws, *definitions]:
+            try:
+                self._define(name, needed=name == entry)
+            except Rejected as rejection:
+                problems += rejection.problems
+        if problems:
+            raise Rejected(dict.fromkeys(problems))
+        context = {"layout": self._layout(), "methods": list(self._methods.values()), "source_hash": source_hash}
+        functions = [printing.source(f) for f in (*self._module.builders.values(), *self._functions)]
+        environment = _environment()
+        model = environment.get_template("model.py.jinja").render(context)
+        imports, runtime = runtime_for(names_in(ast.parse("\n".join([*functions, model]))) | {"DataError", "RunError"})
+        source = environment.get_template("module.py.jinja").render(
+            context, name=self._program.model.name, imports=imports, runtime=runtime, functions=functions, model=model
+        )
+        return Extraction(source, tuple(dict.fromkeys(self._warnings)))
+
+    def _lowered(self, name: str, params: list[Expr], text: str, block: Block, returns: str = "") -> ir.Function:
+        identifier = self._module.names.fresh(name)
+        for table in self._module.tables.used_by(steps.mentioned(block)):
+            for array in table.arrays:
+                self._module.names.of(array, array.data.name)
+        self._functions.append(Statements(self._module).function(identifier, params, text, block, returns))
+        return self._functions[-1]
+
+    def _define(self, name: str, *, needed: bool) -> None:
+        if name in self._methods:
+            return
+        definition = self._program.definitions.get(name) or _as_definition(self._program.model.laws[name])
+        kind, params = definition.type.kind, self._pipeline.unfolder.parameters(definition)
+        text = notation.show(definition.type)
+        fields = self._signature(definition, params)
+        enumerable = kind is Kind.DENSITY and not params and self._is_finite(definition.type.targets)
+        try:
+            block = self._compiled(definition, params, relative=False)
+        except Rejected as rejection:
+            if kind is not Kind.DENSITY or (needed and not enumerable):
+                raise
+            # Its value is not needed yet, so this is an error only if it is called.
+            refusal = (fail(rejection.problems[0].span, rejection.problems[0].message),)
+            function = ir.Function(self._module.names.fresh(name), _free_parameters(params), text, refusal)
+            self._functions.append(function)
+            block = ()
+        else:
+            function_name = name if name in self._program.definitions else f"{name}_law"
+            function = self._lowered(function_name, list(params.values()), text, block, _RETURNS.get(kind, ""))
+        self._module.functions[name] = function
+        fields["function"] = function.name
+        if kind is Kind.DENSITY and enumerable:
+            fields |= self._enumeration(definition, function, block, needed)
+        elif kind is not Kind.DENSITY:
+            self._warnings += slow_spots(block, self._pipeline)
+        if kind is not Kind.DENSITY and not params:
+            targets = [self._symbols.arrays[variable] for variable in self._members(definition.type.targets, params)]
+            self._functions.append(sampler_function(self._module, name, kind, targets))
+            fields["sampler"] = self._functions[-1].name
+        if kind is Kind.DENSITY and not any(size in function.parameters for size in self._open_sizes()):
+            fields["jit"] = "False"  # no loop of it grows with the data
+        identifier = self._method_names.fresh(name)
+        parameters = function.parameters[: len(params)]
+        self._methods[name] = _Method(name, identifier, parameters, printing.docstring(text), fields)
+
+    def _open_sizes(self) -> list[str]:
+        return [self._identifiers[name] for name, size in self._symbols.sizes.items() if size.op == "symbol"]
+
+    def _compiled(self, definition: terms.Definition, params: dict[str, Expr], *, relative: bool) -> Block:
+        unfolded = self._pipeline.unfolder.definition(definition, params)
+        for step in steps.walk(unfolded):
+            if isinstance(step, steps.Invoke):
+                self._define(step.name, needed=True)
+        if relative:
+            targets = [self._symbols.arrays[name] for name in variables_of(definition.type.targets)]
+            unfolded = steps.map_formulas(unfolded, lambda density: without_normaliser(density, targets))
+        return self._pipeline.compiled(unfolded)
+
+    def _is_finite(self, targets: VarSet) -> bool:
+        return all(self._symbols.sorts[variable] is Sort.FINITE for variable in variables_of(targets))
+
+    def _enumeration(
+        self, definition: terms.Definition, whole: ir.Function, block: Block, needed: bool
+    ) -> dict[str, str]:
+        """`probabilities` visits every joint value anyway, so it needs no normaliser."""
+        try:
+            relative = self._compiled(definition, {}, relative=True)
+        except Rejected:
+            if needed:
+                raise
+            return {"relative": whole.name}
+        text = f"{whole.docstring}, up to a constant"
+        same = [f for s in steps.walk(relative) for f in steps.formulas(s)] == [
+            f for s in steps.walk(block) for f in steps.formulas(s)
+        ]
+        function = whole if same else self._lowered(f"relative_{definition.name}", [], text, relative, "log_density")
+        slow = [problem for problem in slow_spots(relative, self._pipeline) if needed]
+        self._warnings += slow
+        return {"relative": function.name} | ({"heavy": "True"} if slow else {})
+
+    def _members(self, varset: VarSet, params: dict[str, Expr]) -> dict[str, str]:
+        """For each variable of the set, the source of its test."""
+        tests = {}
+        for variable in variables_of(varset):
+            element = self._symbols.fresh_element(variable)
+            member = self._symbols.member(varset, variable, element, params)
+            if member is not FALSE:
+                tests[variable] = "None" if implies(TRUE, member) else self._test([*params.values(), *element], member)
+        return tests
+
+    def _test(self, symbols: list[Expr], condition: Expr) -> str:
+        return as_lambda(Expressions(self._module.names, self._module.tables), symbols, condition)
+
+    def _signature(self, definition: terms.Definition, params: dict[str, Expr]) -> dict[str, str]:
+        declared = definition.type
+        fields = {"kind": repr(str(declared.kind)), "function": ""}
+        fields["source"] = repr((PurePath(definition.span.file).name, definition.span.line))
+        for role, varset in (("targets", declared.targets), ("given", declared.given)):
+            fields[role] = "{" + ", ".join(f"{v!r}: {test}" for v, test in self._members(varset, params).items()) + "}"
+        if params:
+            fields["parameters"] = repr(tuple(param.domain for param in definition.params))
+        if (constraint := self._symbols.expression(declared.constraint, params)) is not TRUE:
+            fields["constraint"] = self._test(list(params.values()), constraint)
+        return fields | ({"recursive": "True"} if definition.recursive else {})
+
+    def _layout(self) -> dict[str, str | list[str] | dict[str, str]]:
+        """The fields of its `schema.Layout`, as source."""
+        model, startup = self._program.model, self._startup
+        functions = {}
+        for name, text, block in self._startup_functions():
+            if block or name == "draw_missing":
+                functions[name] = self._lowered(name, [], text, block).name
+        fields = {
+            name: schema.Field(str(self._symbols.sorts[name]), d.value_type.domain, d.axes, d.random, d.default)
+            for name, d in model.declarations.items()
+        }
+        return {
+            "domains": {repr(name): repr(schema.Domain(d.size, d.labels)) for name, d in model.domains.items()},
+            "fields": {repr(name): repr(field) for name, field in fields.items()},
+            "identifiers": repr({name: used for name, used in self._identifiers.items() if name != used}),
+            "tables": dict(self._allocations()),
+            "table_count": str(len(self._module.builders)),
+            "report_length": str(startup.report_length),
+            "constant_checks": list(map(repr, startup.constant_checks())),
+            "laws": list(map(repr, startup.laws())),
+            **functions,
+        }
+
+    def _startup_functions(self) -> Iterator[tuple[str, str, Block]]:
+        startup = self._startup
+        yield "check_constants", "Test what the checker left to the data.", startup.check_constants()
+        yield "draw_missing", "Draw each variable that was not supplied from its law.", startup.draw_missing()
+        yield "find_impossible", "Count the elements that have probability zero.", startup.find_impossible()
+        mend = [Grouping(self._module.tables, steps.written((step,)))((step,)) for step in startup.mend()]
+        yield "mend", "Move the missing variables towards a possible state.", regions(sum(mend, ()))
+
+    def _allocations(self) -> Iterator[tuple[str, str]]:
+        for table in self._module.builders:
+            for array in table.arrays:
+                code = Expressions(self._module.names, self._module.tables)
+                shape = shape_lambda(code, array.data.axes, table_dtype(table, array))
+                yield repr(self._module.names.of(array, array.data.name)), shape
+
+
+def _as_definition(law: LawDefinition) -> terms.Definition:
+    return terms.Definition(law.name, law.params, law.type, terms.One(), span=law.span)
+
+
+def _free_parameters(params: dict[str, Expr]) -> tuple[str, ...]:
+    return tuple(map(Names(reserved_names()).fresh, params))
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("codegen"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )

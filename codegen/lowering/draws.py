@@ -1,0 +1,157 @@
+"""Choosing an update's new value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import PurePath
+
+from codegen import steps
+from codegen.algebra.conditions import negation
+from codegen.algebra.laws import Formulas, formula_arguments, valid_parameters
+from codegen.algebra.nodes import (
+    COUNT,
+    ONE,
+    POSITIVE,
+    REAL,
+    TRUE,
+    UNIT,
+    ZERO,
+    Expr,
+    Operand,
+    Values,
+    index,
+    local,
+    operand,
+    size_of,
+)
+from codegen.lowering import ir
+from codegen.lowering.expressions import Expressions
+from typing_rules.distributions import FAMILIES
+from typing_rules.problems import Span
+
+Row = Callable[[Expr], Expr]
+
+
+def fail(span: Span, message: str) -> ir.Fail:
+    return ir.Fail(message, PurePath(span.file).name, span.line)
+
+
+def scratch(code: Expressions, size: Expr, hint: str) -> str:
+    """A buffer that is allocated once a call."""
+    with code.outside(0):
+        return code.variable(hint, f"np.empty({code.value(size)})")
+
+
+class Sampling(Formulas):
+    """The primitives that the table's samplers are written in. Each draw is a statement."""
+
+    def __init__(self, code: Expressions, size: Expr | None) -> None:
+        super().__init__(size)
+        self._code = code
+
+    def _drawn(self, values: Values, call: str, *operands: Operand) -> Expr:
+        self._code.input("rng")
+        code = call.format(*(self._code.value(operand(o)) for o in operands))
+        result = local("", values)
+        self._code.do(f"{self._code.declare(result, 'drawn')} = {code}")
+        return result
+
+    def _filled(self, row: Row, hint: str) -> str:
+        buffer, j = scratch(self._code, self.size, hint), index(self.size)
+        with self._code.loops([j], TRUE):
+            self._code.do(f"{buffer}[{self._code.value(j)}] = {self._code.value(row(j))}")
+        return buffer
+
+    def draw_uniform(self) -> Expr:
+        return self._drawn(UNIT, "rng.random()")
+
+    def draw_normal(self) -> Expr:
+        return self._drawn(REAL, "rng.standard_normal()")
+
+    def draw_gamma(self, shape: Operand) -> Expr:
+        return self._drawn(POSITIVE, "draw_gamma(rng, {})", shape)
+
+    def draw_beta(self, a: Expr, b: Expr) -> Expr:
+        return self._drawn(UNIT, "draw_beta(rng, {}, {})", a, b)
+
+    def draw_poisson(self, rate: Expr) -> Expr:
+        return self._drawn(COUNT, "draw_poisson(rng, {})", rate)
+
+    def draw_binomial(self, trials: Expr, p: Expr) -> Expr:
+        return self._drawn(COUNT, "rng.binomial(int({}), float({}))", trials, p)
+
+    def draw_index(self) -> Expr:
+        return self._drawn(Values("index", self.size), "int(rng.random() * {})", self.size)
+
+    def draw_weighted(self, p: Row) -> Expr:
+        return self._drawn(Values("index", self.size), f"draw_weighted(rng, {self._filled(p, 'weights')})")
+
+    def draw_dirichlet(self, concentration: Row) -> Expr:
+        buffer, result = self._filled(concentration, "components"), local("", Values("component"), (self.size,))
+        self._code.do(f"draw_dirichlet({self._code.input('rng')}, {buffer})")
+        self._code.declare(result, name=buffer)
+        return result
+
+
+def draw_from_law(code: Expressions, law: Expr, update: steps.Update) -> None:
+    """Declare the update's value as a draw from a law, or from an `if` of laws."""
+    name = code.names.fresh(f"new_{update.variable.data.name}")
+
+    def visit(node: Expr) -> None:
+        if node.op == "if":
+            with code.branch(code.value(node.args[0]), node.args[0]):
+                visit(node.args[1])
+            with code.otherwise(negation(node.args[0])):
+                visit(node.args[2])
+            return
+        family, size = node.data
+        if (valid := valid_parameters(node)) is not TRUE:
+            with code.branch(f"not {code.value(valid)}"):
+                message = f"a parameter of the {family} that {update.variable.data.name} is drawn from is out of range"
+                code.emit(fail(update.span, message))
+        drawn = FAMILIES[family].draw(Sampling(code, size), *formula_arguments(node)[1:])
+        code.do(f"{name} = {code.value(drawn)}")
+
+    visit(law)
+    code.declare(update.value, name=name)
+
+
+def draw_finite(code: Expressions, update: steps.DrawFinite) -> None:
+    """Declare the update's value as a draw by inversion from its weights."""
+    k = update.value
+    weights = scratch(code, size_of(k), "weights")
+
+    def from_logs() -> str:
+        with code.loops([k], TRUE):
+            code.do(f"{weights}[{code.value(k)}] = {code.value(update.log_weight)}")
+        return f"accumulate_logs({weights})"
+
+    if isinstance(update, steps.DrawProduct):
+        total = _running_products(code, update, weights)
+        if update.factor is not ONE:
+            with code.branch(f"not 1e-200 < {total} < 1e200"):
+                code.do(f"{total} = {from_logs()}")
+    else:
+        total = code.variable("total", from_logs())
+    with code.branch(f"not {total} > 0"):
+        name = update.variable.data.name
+        code.emit(fail(update.span, f"no value of {name} is possible here, or a law's parameter is out of range"))
+    drawn = f"search({weights}, {total} * {code.input('rng')}.random())"
+    code.declare(k, name=code.variable(f"new_{update.variable.data.name}", drawn))
+
+
+def _running_products(code: Expressions, update: steps.DrawProduct, weights: str) -> str:
+    k, scale = update.value, ""
+    if update.exponent is not ZERO:
+        top = code.variable("top", "-math.inf")
+        with code.loops([k], TRUE):
+            exponent, weight = code.value(update.exponent), f"{weights}[{code.value(k)}]"
+            code.do(f"{weight} = {exponent}")
+            code.do(f"{top} = max({top}, {exponent})")
+        scale = f"math.exp({weight} - {top})"
+    total = code.variable("total", "0.0")
+    with code.loops([k], TRUE):
+        factor = "" if update.factor is ONE and scale else code.value(update.factor)
+        code.do(f"{total} += {' * '.join(filter(None, (factor, scale)))}")
+        code.do(f"{weights}[{code.value(k)}] = {total}")
+    return total

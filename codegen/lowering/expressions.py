@@ -1,0 +1,312 @@
+"""Algebra to the loop IR. Every operation is total, so a value may be computed earlier than its guard allows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from fractions import Fraction
+
+from codegen.algebra.arithmetic import HALF, factors, power_product, sides, terms, weighted_sum
+from codegen.algebra.bounds import is_positive, is_whole, may_vanish
+from codegen.algebra.conditions import all_of, at_most, conjuncts, implies, less, negation
+from codegen.algebra.integrals import open_integral
+from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Role, index, size_of, with_role
+from codegen.algebra.rewrite import subtrees, unbind
+from codegen.algebra.sums import split_linear
+from codegen.lowering import ir
+from codegen.lowering.names import Names
+from codegen.lowering.scopes import Scopes
+from codegen.passes.grouping import sums_by_range
+from codegen.tables import Dense, Tables
+
+_HELPERS = {"log_probability": "log", "pow": "power"}
+_TERMS_A_LINE = 8
+
+
+def literal(value: Fraction) -> str:
+    if value.denominator == 1 and abs(value) < 2**53:
+        return str(value.numerator)
+    if abs(value) > 1.7e308:
+        return "math.inf" if value > 0 else "-math.inf"
+    return repr(float(value))
+
+
+def dtype_of(array: Expr) -> str:
+    return "np.int64" if array.data.values.whole else "np.float64"
+
+
+class Expressions(Scopes):
+    """`value` gives a name or a literal, after emitting whatever computes it."""
+
+    def __init__(self, module_names: Names, tables: Tables) -> None:
+        super().__init__(module_names)
+        self.tables = tables
+
+    def value(self, expr: Expr) -> str:
+        match expr.op:
+            case "number":
+                return literal(expr.data) if expr.data >= 0 else f"({literal(expr.data)})"
+            case "impossible":
+                return "(-math.inf)"
+            case "undefined":
+                return "math.nan"
+            case "symbol":
+                boxed = expr.data.role in (Role.VARIABLE, Role.TABLE) and not expr.data.axes
+                return f"{self.name_of(expr)}[0]" if boxed else self.name_of(expr)
+            case "and" | "or" if not expr.args:
+                return str(expr is TRUE)
+        return self.once(expr, lambda: self._computed(expr))
+
+    def _computed(self, expr: Expr) -> str:
+        match expr.op:
+            case "at":
+                hint = f"{expr.args[0].data.name}_at" if expr.args[0].op == "symbol" else "entry"
+                return self.temporary(self.place(expr.args[0], expr.args[1:]), hint)
+            case "add":
+                return self._sum_of_terms(expr)
+            case "mul":
+                return self._product(expr)
+            case "call":
+                function = _HELPERS.get(expr.data, expr.data)
+                return self.temporary(f"{function}({', '.join(map(self.value, expr.args))})")
+            case "eq" | "ne" | "le" | "lt":
+                left, operator, right = sides(expr)
+                return self.temporary(f"{self.value(left)} {operator} {self.value(right)}", "holds")
+            case "and" | "or":
+                return self.temporary(f" {expr.op} ".join(map(self.value, expr.args)), "holds")
+            case "if":
+                return self._choice(expr)
+            case "sum":
+                symbols, (guard, body) = unbind(expr)
+                return self._summed(symbols, guard, body)
+            case "logsumexp":
+                symbols, (body,) = unbind(expr)
+                result = self.variable("log_total", "-math.inf")
+                with self.loops(symbols, TRUE):
+                    self.do(f"{result} = log_add_exp({result}, {self.value(body)})")
+                return result
+            case "table":
+                return self._tabulated(expr)
+            case "running":
+                return self._running(expr)
+            case "integral":
+                return self._enumerated(expr)
+        raise AssertionError(f"an earlier pass should have removed {expr.op}")
+
+    def place(self, array: Expr, indices: Sequence[Expr]) -> str:
+        """An element of an array, to be read or written."""
+        if array.op == "table":
+            name, axes = self.value(array), tuple(map(size_of, array.binders[1:]))
+        else:
+            name, axes = self.name_of(array), array.data.axes
+        return f"{name}[{', '.join(map(self._index, indices, axes)) or 0}]"
+
+    def _index(self, position: Expr, size: Expr) -> str:
+        if position.op == "number" and position.data < 0:
+            return "0"
+        code = self.value(position)
+        if not implies(self.facts, at_most(0, position)):
+            code = f"max({code}, 0)"
+        return code if implies(self.facts, less(position, size)) else f"min({code}, {self.value(size - 1)})"
+
+    def _hoistable(self, parts: list[tuple[Expr, Fraction]], whole: Expr) -> list[tuple[Expr, Fraction]]:
+        """The operands that can be combined further out than the whole."""
+        depth = self.home(whole)
+        outer = [part for part in parts if self.home(part[0]) < depth]
+        return outer if 1 < len(outer) < len(parts) else []
+
+    def _sum_of_terms(self, expr: Expr) -> str:
+        parts = terms(expr)
+        outer = self._hoistable(parts, expr)
+        parts = [part for part in parts if part not in outer]
+        codes = [("+", self.value(weighted_sum(outer)))] if outer else []
+        sums = [(t, w) for t, w in parts if t.op == "sum" and self.home(t) == self.home(expr) and not self.known(t)]
+        if len(sums) > 1:
+            parts = [part for part in parts if part not in sums]
+            codes += [("+", self._summed(*group)) for group in sums_by_range(weighted_sum(sums))[0]]
+        for term, weight in parts:
+            code = self.value(term)
+            if weight < 0 and may_vanish(term):
+                code = f"divisor({code})"
+            scaled = literal(abs(weight)) if term is ONE else code if abs(weight) == 1 else ""
+            codes.append(("+" if weight > 0 else "-", scaled or f"{literal(abs(weight))} * {code}"))
+        codes.sort(key=lambda signed: signed[0])
+        result = ""
+        for start in range(0, len(codes), _TERMS_A_LINE):
+            line = " ".join(f"{sign} {code}" for sign, code in codes[start : start + _TERMS_A_LINE])
+            result = self.temporary(f"{result} {line}".strip().removeprefix("+ "))
+        return result
+
+    def _product(self, expr: Expr) -> str:
+        parts = factors(expr)
+        logs = [part for part in parts if may_vanish(part[0])]
+        if logs and len(logs) < len(parts):
+            scale = power_product(part for part in parts if part not in logs)
+            return self.temporary(f"times({self.value(scale)}, {self.value(power_product(logs))})")
+        outer = self._hoistable(parts, expr)
+        # One reciprocal outside a loop saves a division at each turn.
+        if not outer and len(parts) > 1:
+            outer = [part for part in parts if part[1] < 0 and self.home(part[0]) < self.home(expr)]
+        parts = [part for part in parts if part not in outer]
+        above = [self.value(power_product(outer))] if outer else []
+        above += [
+            self._power(base, exponent, sum(map(is_whole, expr.args)) > 1) for base, exponent in parts if exponent > 0
+        ]
+        below = [self._power(base, -exponent, False, divisor=True) for base, exponent in parts if exponent < 0]
+        return self.temporary(" / ".join([" * ".join(above) or "1", *below]))
+
+    def _power(self, base: Expr, exponent: Fraction, widen: bool, *, divisor: bool = False) -> str:
+        code = self.value(base)
+        # Without numba, whole numbers raise on division by zero, and counts wrap at 32 bits.
+        if is_whole(base) and divisor and not is_positive(base):
+            code = f"np.float64({code})"
+        elif is_whole(base) and with_role(base, Role.TABLE) and (widen or exponent != 1):
+            code = f"np.int64({code})"
+        if exponent == HALF:
+            return f"sqrt({code})"
+        return code if exponent == 1 else f"{code} ** 2" if exponent == 2 else f"power({code}, {float(exponent)})"
+
+    def _choice(self, expr: Expr) -> str:
+        condition, then, otherwise = expr.args
+        if not then.args and not otherwise.args:
+            return self.temporary(f"{self.value(then)} if {self.value(condition)} else {self.value(otherwise)}")
+        if not otherwise.args:
+            result = self.variable("term", self._typed(otherwise, expr))
+            with self.guarded(condition):
+                self.do(f"{result} = {self.value(then)}")
+            return result
+        result = self.names.fresh("term")
+        with self.branch(self.value(condition), condition):
+            self.do(f"{result} = {self.value(then)}")
+        with self.otherwise(negation(condition)):
+            self.do(f"{result} = {self.value(otherwise)}")
+        return result
+
+    def _typed(self, value: Expr, like: Expr) -> str:
+        return "0.0" if value is ZERO and not is_whole(like) else self.value(value)
+
+    def _summed(self, symbols: Sequence[Expr], guard: Expr, body: Expr) -> str:
+        result = self.variable("total", self._typed(ZERO, body))
+        with self.loops(loop_order(symbols, guard, body), guard):
+            self.do(f"{result} += {self.value(body)}")
+        return result
+
+    @contextmanager
+    def guarded(self, condition: Expr) -> Iterator[None]:
+        """Parts that read no array come first, since they tend to keep the others' indices in range."""
+        with ExitStack() as stack:
+            for part in sorted(conjuncts(condition), key=lambda part: "at" in part.ops):
+                stack.enter_context(self.branch(self.value(part), part))
+            yield
+
+    @contextmanager
+    def loops(
+        self, symbols: Sequence[Expr], guard: Expr, *, descending: bool = False, writes: Iterable[Expr] = ()
+    ) -> Iterator[None]:
+        """Nested loops. A bound in the guard narrows a range; any other part is tested as early as it can be."""
+        waiting = list(conjuncts(guard))
+        with ExitStack() as stack:
+            for depth in range(len(symbols) + 1):
+                ready = [part for part in waiting if not part.mentions(symbols[depth:])]
+                stack.enter_context(self.guarded(all_of(*ready)))
+                waiting = [part for part in waiting if part not in ready]
+                if depth < len(symbols):
+                    symbol, later = symbols[depth], symbols[depth + 1 :]
+                    bounds = [p for p in waiting if not p.mentions(later) and _bound(p, symbol)]
+                    waiting = [part for part in waiting if part not in bounds]
+                    over = self._range(symbol, bounds, descending)
+                    stack.enter_context(self.loop(symbol, over, all_of(*bounds), writes=writes))
+            yield
+
+    def _range(self, symbol: Expr, bounds: list[Expr], descending: bool) -> str:
+        limits = [limit for part in bounds if (limit := _bound(part, symbol))]
+        starts, stops = [at for sign, at in limits if sign < 0], [at + 1 for sign, at in limits if sign > 0]
+        if not any(at_most(0, start) is TRUE for start in starts):
+            starts.append(ZERO)
+        if not any(at_most(stop, size_of(symbol)) is TRUE for stop in stops):
+            stops.append(size_of(symbol))
+        start, stop = (
+            self.value(ends[0]) if len(ends) == 1 else f"{pick}({', '.join(map(self.value, ends))})"
+            for pick, ends in (("max", starts), ("min", stops))
+        )
+        if descending:
+            return f"range({stop} - 1, {'' if start == '0' else start} - 1, -1)"
+        return f"range({stop})" if start == "0" else f"range({start}, {stop})"
+
+    def allocation(self, array: Expr, fill: str = "empty") -> str:
+        shape = ", ".join(map(self.value, array.data.axes))
+        return f"np.{fill}({f'({shape})' if len(array.data.axes) > 1 else shape}, {dtype_of(array)})"
+
+    def _tabulated(self, expr: Expr) -> str:
+        (itself, *symbols), (body,) = unbind(expr)
+        if math.prod(size.data for size in itself.data.axes if size.op == "number") > 1 << 16 or len(symbols) > 2:
+            self.do(f"require_room({' * '.join(['1.0', *map(self.value, itself.data.axes)])})")
+        allocation = self.allocation(itself, "zeros")
+        name = self.declare(itself, "table")
+        self.do(f"{name} = {allocation}")
+        with self.loops(symbols[:1], TRUE, writes=[itself]), self.loops(symbols[1:], TRUE):
+            self.do(f"{self.place(itself, symbols)} = {self.value(body)}")
+        return name
+
+    def _running(self, expr: Expr) -> str:
+        """Move the table's cursor to the count, and read it there."""
+        array, count, *keys = expr.args
+        table = self.tables[array]
+        assert isinstance(table, Dense) and table.cursor
+        statistic, cursor = table.statistic, self.value(table.cursor)
+        first, *others = statistic.symbols
+        goal = self.variable("goal", f"min(max({self.value(count)}, 0), {self.value(size_of(first))})")
+        with self.branch(f"2 * {goal} < {cursor}"):
+            self.do(f"{self.name_of(array)}.fill(0)")
+            self.do(f"{cursor} = 0")
+        for over, change in ((f"range({cursor}, {goal})", "+="), (f"range({goal}, {cursor})", "-=")):
+            with self.loop(first, over), self.loops(others, statistic.guard):
+                self.do(f"{self.place(array, statistic.keys)} {change} {self.value(statistic.amount)}")
+        self.do(f"{cursor} = {goal}")
+        return self.variable("so_far", self.place(array, keys))
+
+    def _enumerated(self, expr: Expr) -> str:
+        """A sum over finite unknowns that does not factor: count through their joint values."""
+        unknowns, body, _ = open_integral(expr)
+        result = self.variable("log_total", "-math.inf")
+        with ExitStack() as stack:
+            for unknown in unknowns:
+                x, size = unknown.symbol, self.value(size_of(unknown.symbol))
+                if not unknown.axes:
+                    stack.enter_context(self.loop(x, f"range({size} if {self.value(unknown.member)} else 1)"))
+                    continue
+                allocation, element = self.allocation(x, "zeros"), tuple(map(index, unknown.axes))
+                counted = self.variable("counted", allocation)
+                with self.loops(element, unknown.member[element]):
+                    self.do(f"{counted}[{', '.join(map(self.value, element))}] = 1")
+                self.do(f"require_room(power({size}, 1.0 * {counted}.sum()))")
+                stack.enter_context(self._counting(x, allocation, f"{counted}.ravel(), {size}"))
+            self.do(f"{result} = log_add_exp({result}, {self.value(body)})")
+        return result
+
+    @contextmanager
+    def _counting(self, x: Expr, allocation: str, digits: str) -> Iterator[None]:
+        name, more = self.variable("values", allocation), self.variable("more", "True")
+        with self.nested(repeats=True) as body:
+            self.declare(x, name=name)
+            yield
+            self.do(f"{more} = advance({name}.ravel(), {digits})")
+        self.emit(ir.While(more, tuple(body)))
+
+
+def _bound(condition: Expr, symbol: Expr) -> tuple[int, Expr] | None:
+    """(1, b) for `symbol <= b`, and (-1, b) for `symbol >= b`."""
+    split = split_linear(condition.args[0], [symbol]) if condition.op == "le" else None
+    return split[1:] if split and split[0] is symbol else None
+
+
+def loop_order(symbols: Sequence[Expr], guard: Expr, *bodies: Expr) -> list[Expr]:
+    """Outermost first: what the others' ranges depend on, then the leading axes of the arrays."""
+    reads = [node.args[1:] for part in (guard, *bodies) for node in subtrees(part) if node.op == "at"]
+
+    def rank(symbol: Expr) -> tuple[bool, int]:
+        dependent = any(limit[1].mentions(symbols) for p in conjuncts(guard) if (limit := _bound(p, symbol)))
+        return dependent, max((read.index(symbol) for read in reads if symbol in read), default=0)
+
+    return sorted(symbols, key=rank) if len(symbols) > 1 else list(symbols)

@@ -1,0 +1,36 @@
+"""Python identifiers for the author's names, unchanged wherever Python allows."""
+
+from __future__ import annotations
+
+import keyword
+import unicodedata
+from collections.abc import Hashable, Iterable
+
+PYTHON_NAMES = frozenset({*keyword.kwlist, "self", "_"})
+
+
+class Names:
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
+        self._taken = {*PYTHON_NAMES, *reserved}
+        self._given: dict[Hashable, str] = {}
+
+    def child(self) -> Names:
+        """For the locals of one function, which may repeat those of another."""
+        return Names(self._taken)
+
+    def fresh(self, wanted: str) -> str:
+        # Python folds identifiers by NFKC, and mangles those that start with two underscores.
+        folded = unicodedata.normalize("NFKC", wanted)
+        base = "".join(c if f"x{c}".isidentifier() else "_" for c in folded).lstrip("_")
+        base = base if base.isidentifier() else f"x{base}"
+        name, count = base, 1
+        while name in self._taken:
+            count += 1
+            name = f"{base}_" if count == 2 and base in PYTHON_NAMES else f"{base}{count}"
+        self._taken.add(name)
+        return name
+
+    def of(self, key: Hashable, wanted: str) -> str:
+        if key not in self._given:
+            self._given[key] = self.fresh(wanted)
+        return self._given[key]

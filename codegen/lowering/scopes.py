@@ -1,0 +1,150 @@
+"""Building one function: nested scopes, and the choice of where each value is computed."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from codegen.algebra.conditions import all_of
+from codegen.algebra.nodes import TRUE, Expr, Role, size_of
+from codegen.lowering import ir
+from codegen.lowering.names import Names
+from codegen.lowering.printing import tidied
+
+
+@dataclass
+class _Scope:
+    facts: Expr = TRUE
+    repeats: bool = False
+    fixed: set[Expr] = field(default_factory=set)  # symbols that are bound here or, in a loop, written
+    opaque: bool = False  # a loop in which anything may be written
+    known: dict[Expr, str] = field(default_factory=dict)
+    body: list[ir.Statement] = field(default_factory=list)
+
+
+class Scopes:
+    def __init__(self, module_names: Names) -> None:
+        self._module_names, self.names = module_names, module_names.child()
+        self._stack = [_Scope()]
+        self._locals: dict[Expr, str] = {}
+        self._temporaries = itertools.count()
+        self.inputs: set[str] = set()  # the arguments that callers and the runtime find by name
+
+    def finished(self, name: str, parameters: Iterable[str], docstring: str) -> ir.Function:
+        body = tidied(tuple(self._stack[0].body), self.names)
+        return ir.Function(name, (*parameters, *sorted(self.inputs)), docstring, body)
+
+    def input(self, name: str) -> str:
+        self.inputs.add(name)
+        return name
+
+    def name_of(self, symbol: Expr) -> str:
+        if symbol.data.role is Role.LOCAL:
+            return self._locals[symbol]
+        return self.input(self._module_names.of(symbol, symbol.data.name))
+
+    def declare(self, symbol: Expr, hint: str = "", name: str = "") -> str:
+        """Bind a local symbol in the current scope."""
+        self._locals[symbol] = name or self.names.fresh(symbol.data.name or hint or _index_hint(symbol))
+        self._stack[-1].fixed.add(symbol)
+        self.forget([symbol])
+        return self._locals[symbol]
+
+    @property
+    def facts(self) -> Expr:
+        return self._stack[-1].facts
+
+    def emit(self, statement: ir.Statement) -> None:
+        self._stack[-1].body.append(statement)
+
+    def do(self, code: str) -> None:
+        self.emit(ir.Do(code))
+
+    def variable(self, hint: str, code: str) -> str:
+        name = self.names.fresh(hint)
+        self.do(f"{name} = {code}")
+        return name
+
+    def temporary(self, code: str, hint: str = "t") -> str:
+        name = f"_t{next(self._temporaries)}"
+        self.emit(ir.Temporary(name, code, hint))
+        return name
+
+    def forget(self, written: Iterable[Expr] | None = None) -> None:
+        """Drop the values that a write has outdated; with no symbols, all of them."""
+        symbols = None if written is None else frozenset(written)
+        for scope in self._stack:
+            scope.known = {e: n for e, n in scope.known.items() if symbols is not None and not e.mentions(symbols)}
+
+    @contextmanager
+    def nested(
+        self, facts: Expr = TRUE, *, repeats: bool = False, writes: Iterable[Expr] = (), opaque: bool = False
+    ) -> Iterator[list[ir.Statement]]:
+        """Collect statements for the caller to wrap. `writes` are the symbols that a loop's body changes."""
+        scope = _Scope(all_of(self.facts, facts), repeats, set(writes), opaque)
+        self._stack.append(scope)
+        yield scope.body
+        self._stack.pop()
+
+    @contextmanager
+    def branch(self, code: str, facts: Expr = TRUE) -> Iterator[None]:
+        with self.nested(facts) as body:
+            yield
+        self.emit(ir.If(code, tuple(body)))
+
+    @contextmanager
+    def otherwise(self, facts: Expr = TRUE) -> Iterator[None]:
+        """The `else` of the branch that has just closed."""
+        branch = self._stack[-1].body.pop()
+        assert isinstance(branch, ir.If)
+        with self.nested(facts) as body:
+            yield
+        self.emit(ir.If(branch.code, branch.body, tuple(body)))
+
+    @contextmanager
+    def loop(
+        self, symbol: Expr, over: str, facts: Expr = TRUE, *, writes: Iterable[Expr] = (), opaque: bool = False
+    ) -> Iterator[str]:
+        with self.nested(facts, repeats=True, writes=writes, opaque=opaque) as body:
+            name = self.declare(symbol, name=self._locals.get(symbol, ""))
+            yield name
+        self.emit(ir.For(name, over, tuple(body)))
+
+    def _outermost_valid(self, expr: Expr) -> int:
+        depths = range(len(self._stack) - 1, 0, -1)
+        return next((d for d in depths if self._stack[d].opaque or expr.mentions(self._stack[d].fixed)), 0)
+
+    def home(self, expr: Expr) -> int:
+        """The depth at which to compute it: outside every loop that leaves it unchanged, and no further out."""
+        inner = range(self._outermost_valid(expr) + 1, len(self._stack))
+        return next((depth - 1 for depth in inner if self._stack[depth].repeats), len(self._stack) - 1)
+
+    def known(self, expr: Expr) -> str | None:
+        scopes = self._stack[self._outermost_valid(expr) :]
+        return next((scope.known[expr] for scope in scopes if expr in scope.known), None)
+
+    def once(self, expr: Expr, compute: Callable[[], str]) -> str:
+        """The name of the value, computing it at its home unless it is still at hand."""
+        if name := self.known(expr):
+            return name
+        with self.outside(self.home(expr)):
+            name = compute()
+            self._stack[-1].known[expr] = name
+        return name
+
+    @contextmanager
+    def outside(self, depth: int) -> Iterator[None]:
+        """Emit at that depth, ahead of the scopes that are still open inside it."""
+        inner = self._stack[depth + 1 :]
+        del self._stack[depth + 1 :]
+        yield
+        self._stack += inner
+
+
+def _index_hint(symbol: Expr) -> str:
+    size = size_of(symbol)
+    if size is None:
+        return "value"
+    return size.data.name[0].lower() if size.op == "symbol" else "k"

@@ -1,0 +1,1 @@
+"""Each pass takes immutable trees to immutable trees. `codegen.pipeline` runs them in order."""

@@ -1,0 +1,144 @@
+"""Integrating one unknown out of the terms that mention it. Each rule gives None where it does not apply."""
+
+from __future__ import annotations
+
+from codegen.algebra.arithmetic import add
+from codegen.algebra.arrays import entry, row, table
+from codegen.algebra.conditions import (
+    all_of,
+    any_of,
+    assuming,
+    at_most,
+    choose,
+    equal,
+    implies,
+    negation,
+    same_indices,
+    when,
+)
+from codegen.algebra.integrals import Unknown
+from codegen.algebra.linear import Piece, fixed_part, pieces, varying_part
+from codegen.algebra.nodes import FALSE, IMPOSSIBLE, ONE, REAL, TRUE, ZERO, Expr, index, is_closed, local, size_of
+from codegen.algebra.rewrite import reads_of, substitute, transform, unbind
+from codegen.algebra.sums import eliminate_pins, log_sum_exp, total
+from codegen.passes.shapes import is_value, shape_of
+
+Indices = tuple[Expr, ...]
+
+
+def drop_barren(unknown: Unknown, log_density: Expr) -> Expr | None:
+    """Laws integrate to one, if nothing else reads their targets. The model has no cycles, so chains of them do too."""
+    x, element = unknown.symbol, tuple(map(index, unknown.axes))
+    covered, others = FALSE, []
+    for piece in pieces(log_density, x):
+        if x not in piece.core.free:
+            others.append(piece.summed(piece.core))
+            continue
+        target = _target_of(piece.core, unknown) if piece.scale is ONE else None
+        if target is None or not implies(piece.guard, unknown.member[target] if target else TRUE):
+            return None
+        remaining, defines, _ = eliminate_pins(piece.symbols, all_of(piece.guard, same_indices(target, element)), [])
+        if remaining:
+            return None
+        covered = any_of(covered, defines)
+    return add(others) if implies(unknown.member[element], covered) else None
+
+
+def _target_of(core: Expr, unknown: Unknown) -> Indices | None:
+    """The element of the unknown that `core` is a law of."""
+    if core.op != "law":
+        return None
+    value = core.args[0]
+    if not unknown.axes:
+        return () if is_value(value, unknown.symbol) else None
+    read = unbind(value)[1][0] if value.op == "row" else value
+    return read.args[1 : len(unknown.axes) + 1] if read.op == "at" and read.args[0] is unknown.symbol else None
+
+
+def integrate_out(unknown: Unknown, log_density: Expr) -> Expr | None:
+    x = unknown.symbol
+    if not unknown.axes:
+        solved = _one_element(unknown.variable, x, unknown.member, log_density)
+        absent = _without(assuming(negation(unknown.member), log_density), x) if unknown.member is not TRUE else ZERO
+        return solved and choose(unknown.member, solved, absent)
+    rank = len(unknown.axes)
+    split = list(pieces(log_density, x, lambda core: len(_elements_read(core, x, rank)) > 1))
+    if not all(is_closed(i) for piece in split for read in _elements_read(piece.core, x, rank) for i in read):
+        return None
+    if all(len(_elements_read(piece.core, x, rank)) <= 1 for piece in split):
+        return _element_by_element(unknown, split)
+    return _chain(unknown, split) if rank == 1 and x.data.values.sort == "index" else None
+
+
+def _one_element(variable: str, x: Expr, facts: Expr, log_density: Expr) -> Expr | None:
+    log_density = assuming(facts, log_density)
+    varying = varying_part(log_density, [x])
+    solved = drop_barren(Unknown(variable, x, facts), varying)
+    if solved is None and x.data.values.sort == "index":
+        solved = log_sum_exp(x, varying)
+    if solved is None and (shape := shape_of(varying, x)):
+        solved = shape.log_integral
+    return solved and solved + fixed_part(log_density, [x])
+
+
+def _elements_read(core: Expr, x: Expr, rank: int) -> list[Indices]:
+    return list(dict.fromkeys(read[:rank] for read in reads_of(core, x)))
+
+
+def _reading(core: Expr, x: Expr, values: dict[Indices, Expr]) -> Expr:
+    """`core` with the given values in place of elements of the array x."""
+    rank = len(next(iter(values)))
+
+    def replace(node: Expr) -> Expr:
+        is_read = node.op == "at" and node.args[0] is x
+        return values[node.args[1 : rank + 1]][node.args[rank + 1 :]] if is_read else node
+
+    return transform(core, lambda node: x in node.free, replace)
+
+
+def _without(expr: Expr, x: Expr) -> Expr:
+    """`expr` where its value cannot depend on x, though it may still mention it."""
+    anything = ZERO if x.data.values.sort == "index" else ONE / 2
+    return substitute(expr, {x: row(tuple(map(index, x.data.axes)), anything)})
+
+
+def _element_by_element(unknown: Unknown, split: list[Piece]) -> Expr | None:
+    """Σ_i f(mu[z[i]]) = Σ_k Σ_{i | z[i] == k} f(mu[k]), and then each k is integrated alone."""
+    x, rank = unknown.symbol, len(unknown.axes)
+    element = tuple(map(index, unknown.axes))
+    value = local("", x.data.values, x.data.axes[rank:])
+    own, others = [], []
+    for piece in split:
+        reads = _elements_read(piece.core, x, rank)
+        if reads:
+            own.append(piece.summed(_reading(piece.core, x, {reads[0]: value}), same_indices(reads[0], element)))
+        outside = negation(unknown.member[reads[0]]) if reads else TRUE
+        if all_of(piece.guard, outside) is not FALSE:
+            others.append(piece.summed(_without(assuming(outside, piece.core), x), outside))
+    solved = _one_element(unknown.variable, value, unknown.member[element], add(own))
+    return solved and total(element, unknown.member[element], solved) + add(others)
+
+
+def _chain(unknown: Unknown, split: list[Piece]) -> Expr | None:
+    """The forward algorithm, for terms that join each element to the one before it."""
+    x, (length,) = unknown.symbol, unknown.axes
+    t, current, previous = index(length), index(size_of(x)), index(size_of(x))
+    potential, others = ZERO, ZERO
+    for piece in split:
+        reads = [read[0] for read in _elements_read(piece.core, x, 1)]
+        last = next((a for a in reads if all(b is a or b is a - 1 for b in reads)), None)
+        if not reads:
+            others += piece.summed(piece.core)
+        elif last is None or x in last.free:
+            return None
+        else:
+            potential += piece.summed(
+                _reading(piece.core, x, {(last,): current, (last - 1,): previous}), equal(last, t)
+            )
+    # An element outside the set is read from the state, so one value of its stand-in is enough.
+    potential += when(all_of(negation(unknown.member[t]), at_most(1, current)), IMPOSSIBLE)
+    forward = local("", REAL, (length, size_of(x)))
+    carried = log_sum_exp(previous, forward[t - 1, previous] + assuming(at_most(1, t), potential))
+    body = choose(at_most(1, t), carried, substitute(potential, {previous: ZERO}))
+    final = index(size_of(x))
+    return log_sum_exp(final, entry(table(forward, [t, current], body), (length - 1, final))) + others

@@ -1,0 +1,224 @@
+"""Pass 4: sums become entries of tables, and each write keeps the tables that read it up to date."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from codegen import steps
+from codegen.algebra.arithmetic import add
+from codegen.algebra.arrays import running
+from codegen.algebra.bounds import is_constant
+from codegen.algebra.conditions import (
+    all_of,
+    any_of,
+    assuming,
+    conjuncts,
+    implies,
+    in_range,
+    less,
+    negation,
+    same_indices,
+    satisfiable,
+    when,
+)
+from codegen.algebra.nodes import FALSE, ONE, TRUE, Expr, is_closed
+from codegen.algebra.rewrite import reads_of, rewrite_op, substitute, subtrees, unbind
+from codegen.algebra.sums import eliminate_pins, split_linear, total
+from codegen.passes.grouping import Grouping, entries_of, stands_still, still_key
+from codegen.passes.statistics import NoTable, as_lookup, is_loose, separated
+from codegen.steps import Block, Step, Update
+from codegen.tables import Dense, Statistic, Tables, key_size
+
+Indices = tuple[Expr, ...]
+
+
+def regions(block: Block) -> Block:
+    """Make a region of each outermost loop, and of each step outside any loop."""
+    result: list[Step] = []
+    for step in block:
+        if isinstance(step, steps.When | steps.Chain):
+            result.append(steps.map_blocks(step, regions))
+        else:
+            result.append(step if isinstance(step, steps.Invoke | steps.Let) else steps.Region((step,)))
+    return tuple(result)
+
+
+def incrementalise(block: Block, tables: Tables, moving: frozenset[Expr]) -> Block:
+    """`moving` holds the variables that the program updates anywhere, which decides the layout of tables."""
+
+    def change(step: Step) -> Step:
+        return steps.Region(Incremental(step.body, tables, moving).run()) if isinstance(step, steps.Region) else step
+
+    return steps.map_steps(block, change)
+
+
+class Incremental:
+    """The pass on one region."""
+
+    def __init__(self, body: Block, tables: Tables, moving: frozenset[Expr]) -> None:
+        self._body, self._tables, self._moving = body, tables, moving
+        self._changing = steps.written(body)
+        self._updates = [step for step in steps.walk(body) if isinstance(step, Update)]
+
+    def run(self) -> Block:
+        body = steps.map_steps(self._body, self._with_lookups)
+        kept = [table for table in self._tables.used_by(steps.mentioned(body)) if isinstance(table, Dense)]
+        body = steps.map_steps(body, lambda step: self._maintaining(step, kept) if isinstance(step, Update) else step)
+        return Grouping(self._tables, self._changing)(body)
+
+    def _with_lookups(self, step: Step) -> Step:
+        update = step if isinstance(step, Update) else None
+        return steps.map_own_formulas(step, lambda expr: self._looked_up(expr, update))
+
+    def _looked_up(self, expr: Expr, update: Update | None, *, still_only: bool = False) -> Expr:
+        def rule(node: Expr) -> Expr:
+            symbols, (guard, body) = unbind(node)
+            try:
+                return self._sum(symbols, guard, body, update, still_only)
+            except NoTable:
+                return node
+
+        return rewrite_op(expr, "sum", rule)
+
+    def why_no_table(self, node: Expr, update: Update) -> str:
+        symbols, (guard, body) = unbind(node)
+        try:
+            self._sum(symbols, guard, body, update, False)
+        except NoTable as reason:
+            return str(reason)
+        return "its terms are those that the update itself changes"
+
+    def _sum(self, symbols: Indices, guard: Expr, body: Expr, update: Update | None, still_only: bool) -> Expr:
+        def part(condition: Expr, value: Expr = body) -> Expr:
+            return self._looked_up(total(symbols, condition, value), update, still_only=still_only)
+
+        if condition := _loose_branch(body, symbols):
+            cases = [part(all_of(guard, c), assuming(c, body)) for c in (condition, negation(condition))]
+            if any("sum" in case.ops for case in cases):
+                raise NoTable("one of its cases cannot be kept in a table")
+            return add(cases)
+        return add(
+            outside * self._entry(symbols, guard, inside, update, still_only)
+            for outside, inside in separated(body, symbols, self._changing)
+        )
+
+    def _entry(self, symbols: Indices, guard: Expr, amount: Expr, update: Update | None, still_only: bool) -> Expr:
+        """The sum of a plain amount, from its table."""
+        remaining, guard, (amount,) = eliminate_pins(symbols, guard, [amount])
+        symbols = tuple(remaining)
+        outside = [part for part in conjuncts(guard) if not part.mentions(symbols)]
+        guard = all_of(*(part for part in conjuncts(guard) if part not in outside))
+        if not symbols or (guard is TRUE and not amount.mentions(symbols)) or FALSE in outside:
+            return total(symbols, all_of(guard, *outside), amount)
+        exclusions = [part for part in conjuncts(guard) if _is_exclusion(part, symbols)]
+        plain = all_of(*(part for part in conjuncts(guard) if part not in exclusions))
+        lookup = as_lookup(symbols, plain, amount, self._moving)
+        self._require_maintainable(lookup.statistic, still_only)
+        withdrawn = FALSE
+        if update and lookup.count is None:
+            places = {key: at for key, at in zip(lookup.statistic.keys, lookup.at, strict=True) if key.op == "symbol"}
+            withdrawn = substitute(any_of(*_hits(lookup.statistic, update)), places)
+        for exclusion in exclusions:
+            if not implies(negation(exclusion), withdrawn):
+                others = all_of(*(part for part in conjuncts(guard) if part is not exclusion))
+                whole = self._entry(symbols, others, amount, update, still_only)
+                excluded = self._entry(symbols, all_of(others, negation(exclusion)), amount, update, still_only)
+                return when(all_of(*outside), whole - excluded)
+        table = self._tables.dense(lookup.statistic, running=lookup.count is not None)
+        value = table.array[lookup.at] if lookup.count is None else running(table.array, lookup.count, lookup.at)
+        exists = all_of(
+            *(in_range(at, key_size(key)) for at, key in zip(lookup.at, lookup.statistic.keys, strict=True))
+        )
+        # While its value is chosen, the update's own terms are out of the table.
+        missing = self._looked_up(total(symbols, all_of(guard, withdrawn), amount), None, still_only=True)
+        return when(all_of(*outside), when(exists, value) + missing)
+
+    def _require_maintainable(self, statistic: Statistic, still_only: bool) -> None:
+        if still_only and not self._changing.isdisjoint(statistic.sources):
+            raise NoTable("it changes while it is in use")
+        for update in self._updates:
+            for hit in _hits(statistic, update):
+                symbols, rest, _ = eliminate_pins(statistic.symbols, hit, [])
+                searched = [part for part in conjuncts(rest) if part.op == "eq" and part.mentions(symbols)]
+                indexed = all(still_key(symbols, part, self._changing) or _is_fixed(part, symbols) for part in searched)
+                if hit is not FALSE and not (hit.mentions(statistic.symbols) and indexed):
+                    name = update.variable.data.name
+                    raise NoTable(f"finding the terms that a write to {name} changes would take a search of them all")
+
+    def _maintaining(self, update: Update, kept: list[Dense]) -> Update:
+        def adjust(tables: list[Dense], sign: Expr) -> Block:
+            return tuple(step for table in tables for step in self._adjustments(table, update, sign))
+
+        return replace(
+            update,
+            withdraw=adjust([table for table in kept if not table.cursor], -ONE),
+            leave=adjust([table for table in kept if table.cursor], -ONE),
+            restore=adjust(kept, ONE),
+        )
+
+    def _adjustments(self, table: Dense, update: Update, sign: Expr) -> Iterator[Step]:
+        """Add or take out each term that reads the element, once however often it reads it."""
+        statistic, missed = table.statistic, TRUE
+        counted = less(statistic.symbols[0], table.cursor) if table.cursor else TRUE
+        for hit in _hits(statistic, update):
+            guard, missed = all_of(statistic.guard, counted, missed, hit), all_of(missed, negation(hit))
+            symbols, guard, (amount, *keys) = eliminate_pins(statistic.symbols, guard, statistic.parts[1:])
+            if satisfiable(guard):
+                yield self._adjustment(table.array, Statistic(tuple(symbols), guard, tuple(keys), amount), sign)
+
+    def _adjustment(self, array: Expr, terms: Statistic, sign: Expr) -> Step:
+        symbols, guard, keys, amount = terms.symbols, terms.guard, terms.keys, terms.amount
+        if found := still_key(symbols, guard, self._changing):
+            part, row, value = found
+            rest = all_of(*(p for p in conjuncts(guard) if p is not part))
+            rest, amount, *named = (substitute(e, {row: value}) for e in (rest, amount, *keys))
+            inner = all_of(*(p for p in conjuncts(rest) if p.mentions(symbols)))
+            outer = all_of(*(p for p in conjuncts(rest) if not p.mentions(symbols)))
+            columns = [key for key in named if key.mentions(symbols)]
+            if all(stands_still(e, symbols, self._changing) for e in (inner, amount, *columns)):
+                # Terms with equal keys move together: a document's repeated word is one change to the table.
+                statistic = Statistic(symbols, inner, (row, *columns), amount)
+                if not columns:
+                    moved = sign * self._tables.dense(statistic).array[value]
+                    condition = all_of(outer, in_range(value, key_size(row)))
+                    return steps.Loop((), condition, (steps.Accumulate(array, tuple(named), moved),))
+                table = self._tables.sparse(statistic, 1)
+                entry, within = entries_of(table, [value])
+                at = {key: column[entry] for key, column in zip(columns, table.columns, strict=True)}
+                step = steps.Accumulate(array, tuple(at.get(key, key) for key in named), sign * table.amounts[entry])
+                return steps.Loop((entry,), all_of(outer, within), (step,))
+        return steps.Loop(symbols, guard, (steps.Accumulate(array, keys, sign * terms.amount),))
+
+
+def _hits(statistic: Statistic, update: Update) -> list[Expr]:
+    """For each read of the variable in a term, the condition that it is a read of the updated element."""
+    reads = dict.fromkeys(read for part in statistic.parts for read in reads_of(part, update.variable))
+    return [same_indices(read, update.indices) for read in reads]
+
+
+def _is_fixed(equation: Expr, symbols: list[Expr]) -> bool:
+    """Whether it compares with a fixed number, so that the update is of one fixed element."""
+    split = split_linear(equation.args[0], symbols)
+    return split is not None and split[2].op == "number"
+
+
+def _is_exclusion(condition: Expr, symbols: Indices) -> bool:
+    """`n != i` or `n > i`: the sum is the whole less what this leaves out."""
+    for part in conjuncts(negation(condition)):
+        split = split_linear(part.args[0], symbols) if part.op in ("eq", "le") else None
+        if split and not is_constant(split[2]) and (part.op == "eq" or (split[0] in symbols and split[1] > 0)):
+            return True
+    return False
+
+
+def _loose_branch(body: Expr, symbols: Indices) -> Expr | None:
+    """A condition on the symbols that chooses between outside values."""
+    for node in subtrees(body, lambda node: "if" in node.ops and node.mentions(symbols)):
+        if node.op != "if" or not node.args[0].mentions(symbols) or not is_closed(node.args[0]):
+            continue
+        if is_loose(node, symbols) and all(
+            assuming(c, body) is not body for c in (node.args[0], negation(node.args[0]))
+        ):
+            return node.args[0]
+    return None

@@ -1,0 +1,123 @@
+"""Pass 2: solve the integrals that have a closed form. The others stay as they are, in case nothing needs them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations
+
+from codegen.algebra.arithmetic import add, terms
+from codegen.algebra.conditions import choose
+from codegen.algebra.integrals import Unknown, integral, open_integral
+from codegen.algebra.linear import varying_part
+from codegen.algebra.nodes import TRUE, ZERO, Expr
+from codegen.algebra.rewrite import map_children, substitute
+from codegen.passes.eliminate import drop_barren, integrate_out
+
+
+def integrate(log_density: Expr, ancestral_order: Sequence[str]) -> Expr:
+    position = {variable: n for n, variable in enumerate(ancestral_order)}
+
+    @cache
+    def visit(node: Expr) -> Expr:
+        if node.ops.isdisjoint(("integral", "normalised")):
+            return node
+        if node.op not in ("integral", "normalised"):
+            return map_children(node, visit)
+        unknowns, body, at = open_integral(node)
+        if not at:
+            return solve_jointly(unknowns, body)
+        state = {unknown.symbol: value for unknown, value in zip(unknowns, at, strict=True)}
+        # Terms that both sides share would cancel, and may have no closed form.
+        varying = varying_part(visit(body), list(state))
+        normaliser = solve(unknowns, varying)
+        if "integral" in normaliser.ops and "integral" not in (joint := solve_jointly(unknowns, body)).ops:
+            return substitute(visit(body), state) - joint
+        return substitute(varying, state) - normaliser
+
+    def solve_jointly(unknowns: list[Unknown], body: Expr) -> Expr:
+        """Directly nested integrals may be taken in any order."""
+        while body.op == "integral":
+            inner, body, _ = open_integral(body)
+            unknowns = unknowns + inner
+        return solve(unknowns, visit(body))
+
+    def solve(unknowns: list[Unknown], body: Expr) -> Expr:
+        return _Elimination(sorted(unknowns, key=lambda unknown: -position[unknown.variable]), body).run()
+
+    return visit(log_density)
+
+
+class _Elimination:
+    """Takes unknowns out of a list of terms: barren ones, then continuous ones from the leaves up, then finite ones."""
+
+    def __init__(self, unknowns: list[Unknown], body: Expr) -> None:
+        self._pending = unknowns
+        self._terms = [term * weight for term, weight in terms(body)]
+
+    def run(self) -> Expr:
+        while self._pending:
+            for unknown in list(self._pending):
+                self._attempt(unknown, barren=True)
+            hard = [u for u in self._pending if u.axes or u.symbol.data.values.sort != "index"]
+            hard.sort(key=lambda unknown: unknown.symbol.data.values.sort == "index")
+            if any(self._attempt(unknown) for unknown in hard):
+                continue
+            if hard:
+                break
+            while self._pending:
+                self._attempt(self._least_fill())
+        return self._unsolved()
+
+    def _attempt(self, unknown: Unknown, *, barren: bool = False) -> bool:
+        x = unknown.symbol
+        involved = [term for term in self._terms if x in term.free]
+        solved = (drop_barren if barren else integrate_out)(unknown, add(involved))
+        if solved is None or (barren and not unknown.axes and unknown.member is not TRUE):
+            return False
+        self._terms = [term for term in self._terms if x not in term.free] + [t * w for t, w in terms(solved)]
+        self._pending.remove(unknown)
+        return True
+
+    def _least_fill(self) -> Unknown:
+        """Min-fill: the unknown whose elimination joins the fewest pairs that are not yet joined."""
+        symbols = frozenset(unknown.symbol for unknown in self._pending)
+        neighbours: dict[Expr, set[Expr]] = {symbol: set() for symbol in symbols}
+        for scope in {term.free & symbols for term in self._terms}:
+            for symbol in scope:
+                neighbours[symbol] |= scope
+
+        def cost(unknown: Unknown) -> tuple[int, int]:
+            around = neighbours[unknown.symbol]
+            return sum(b not in neighbours[a] for a, b in combinations(around, 2)), len(around)
+
+        return min(self._pending, key=cost)
+
+    def _unsolved(self) -> Expr:
+        """One integral for each group of unknowns that share terms, so that each is needed or dropped by itself."""
+        remaining = self._terms
+        pending, result = list(self._pending), ZERO
+        while pending:
+            group, size = [pending[0]], 0
+            while len(group) > size:
+                size = len(group)
+                involved = [term for term in remaining if term.mentions(u.symbol for u in group)]
+                group = [u for u in pending if u in group or any(u.symbol in term.free for term in involved)]
+            result += integral(group, add(involved))
+            remaining = [term for term in remaining if term not in involved]
+            pending = [unknown for unknown in pending if unknown not in group]
+        return result + add(remaining)
+
+
+def without_normaliser(log_density: Expr, variables: Sequence[Expr]) -> Expr:
+    """A density of `variables` up to a constant: `d / int d by V` loses its denominator, if V is what it is of.
+
+    Only the outermost division goes, and the type of the whole says that its V is the target.
+    """
+    if log_density.op == "if" and not log_density.args[0].mentions(variables):
+        condition, then, otherwise = log_density.args
+        return choose(condition, without_normaliser(then, variables), without_normaliser(otherwise, variables))
+    if log_density.op != "normalised" or set(log_density.data) != {variable.data.name for variable in variables}:
+        return log_density
+    unknowns, body, at = open_integral(log_density)
+    return substitute(body, {unknown.symbol: value for unknown, value in zip(unknowns, at, strict=True)})

@@ -1,0 +1,82 @@
+"""Pass 3: an update keeps only the terms that depend on its element, and learns how to draw from them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from codegen import errors, steps
+from codegen.algebra.arithmetic import terms
+from codegen.algebra.arrays import replace_element
+from codegen.algebra.conditions import assuming, conjuncts, negation
+from codegen.algebra.laws import expand_laws
+from codegen.algebra.linear import varying_part
+from codegen.algebra.nodes import ZERO, Expr
+from codegen.algebra.polynomials import solved_residual
+from codegen.algebra.rewrite import map_children, rewrite_op, subtrees
+from codegen.passes.shapes import is_value, shape_of
+from codegen.steps import Block, Step, Update
+
+_MOST_CASES = 6  # nested conditions that an update is split by, in search of a family
+
+
+def localise(block: Block) -> Block:
+    return steps.map_steps(block, _localised)
+
+
+def _localised(step: Step) -> Step | Block:
+    if isinstance(step, steps.Sample):
+        return _draw(step, local_density(step, step.log_density), _MOST_CASES)
+    if isinstance(step, steps.Result):
+        return replace(step, value=computable(step.value, step))
+    return step
+
+
+def local_density(update: Update, log_density: Expr) -> Expr:
+    """The log density as a function of the update's value, up to a constant."""
+    return varying_part(replace_element(log_density, update.variable, update.indices, update.value), [update.value])
+
+
+def _draw(update: Update, log_density: Expr, cases_left: int) -> Block:
+    x, place = update.value, (update.variable, update.indices, update.value)
+    if _is_law(log_density, x):
+        return (steps.DrawLaw(*place, computable_law(log_density, update), x, span=update.span),)
+    if x.data.values.sort == "index":
+        return (steps.DrawFinite(*place, varying_part(computable(log_density, update), [x]), span=update.span),)
+    if log_density is ZERO:
+        return ()  # no density is flat on a continuum, so the types rule this case out
+    if shape := shape_of(log_density, x):
+        return (steps.DrawLaw(*place, computable_law(shape.law, update), shape.result, span=update.span),)
+    conditions = (c for term, _ in terms(log_density) if term.op == "if" for c in conjuncts(term.args[0]))
+    condition = next((c for c in conditions if x not in c.free), None)
+    if condition is None or not cases_left:
+        computable(log_density, update)
+        raise errors.cannot_sample(update.span, update.variable.data.name)
+    then, otherwise = (
+        _draw(update, assuming(c, log_density), cases_left - 1) for c in (condition, negation(condition))
+    )
+    return (steps.When(condition, then, otherwise),)
+
+
+def _is_law(log_density: Expr, x: Expr) -> bool:
+    if log_density.op == "if":
+        return x not in log_density.args[0].free and all(_is_law(branch, x) for branch in log_density.args[1:])
+    if log_density.op != "law":
+        return False
+    return is_value(log_density.args[0], x) and not any(x in parameter.free for parameter in log_density.args[1:])
+
+
+def computable_law(law: Expr, step: Step) -> Expr:
+    """A law that is to be drawn from stays whole; only its parameters become formulas."""
+    if law.op == "if":
+        return map_children(law, lambda part: computable_law(part, step))
+    return map_children(law, lambda part: computable(part, step))
+
+
+def computable(expr: Expr, step: Step) -> Expr:
+    """Plain formulas for all that is left. Only a sum over finite values may remain an integral."""
+    for node in subtrees(expr, lambda node: "integral" in node.ops):
+        if node.op == "integral":
+            for variable, unknown in zip(node.data, node.binders, strict=True):
+                if unknown.data.values.sort != "index":
+                    raise errors.no_closed_form(step.span, variable)
+    return expand_laws(rewrite_op(expr, "residual", lambda node: solved_residual(node, clipped=True)))

@@ -1,0 +1,135 @@
+"""Conjugate shapes: what a log density is, as a function of one continuous unknown, up to a constant.
+
+A shape is read from the sufficient statistics that occur, never from the names of the laws. It applies only to an
+unknown whose values are exactly the family's support, and any bound left in the formula stops it from matching.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from fractions import Fraction
+from typing import NamedTuple
+
+from codegen.algebra.arithmetic import HALF, add, factors, lgamma, log, power_product, terms
+from codegen.algebra.arrays import row
+from codegen.algebra.bounds import is_constant, is_positive
+from codegen.algebra.conditions import choose, equal
+from codegen.algebra.laws import expand_laws_of, law
+from codegen.algebra.linear import fixed_part, pieces, varying_part
+from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, index
+from codegen.algebra.polynomials import degree, residual, solved_residual, vertex
+from codegen.algebra.rewrite import transform
+from codegen.algebra.sums import total
+from typing_rules.distributions import HALF_LOG_TAU
+
+
+class Shape(NamedTuple):
+    log_integral: Expr
+    law: Expr  # of the unknown x, such that...
+    result: Expr  # ...this function of x has the normalised density
+
+
+def shape_of(log_density: Expr, x: Expr) -> Shape | None:
+    rule = _RULES.get(x.data.values.sort)
+    if rule is None:
+        return None
+    solved = transform(
+        log_density,
+        lambda node: "residual" in node.ops and x in node.free,
+        lambda node: solved_residual(node) if node.op == "residual" else node,
+    )
+    expanded = expand_laws_of(solved, x)
+    prior = varying_part(expand_laws_of(own_laws(solved, x), x), [x])
+    shape = rule(varying_part(expanded, [x]), x, prior)
+    return shape and shape._replace(log_integral=shape.log_integral + fixed_part(expanded, [x]))
+
+
+def is_value(expr: Expr, x: Expr) -> bool:
+    """Whether `expr` is x itself, which for a simplex is the row of its components."""
+    components = tuple(map(index, x.data.axes))
+    return expr is x or expr is row(components, x[components])
+
+
+def own_laws(log_density: Expr, x: Expr) -> Expr:
+    """The terms that are a law of x."""
+    own = [p for p in pieces(log_density, x) if p.core.op == "law" and is_value(p.core.args[0], x) and not p.symbols]
+    return add(piece.summed(piece.core) for piece in own if piece.scale is ONE)
+
+
+def normal(log_density: Expr, x: Expr, prior: Expr) -> Shape | None:
+    """A quadratic. A variance that all its terms share is kept outside, where the gamma shape can find it."""
+    if degree(log_density, x) != 2:
+        return None
+    shared = power_product((b, e) for b, e in _common_factors(log_density).items() if x not in b.free)
+    squares, prior_squares = _divided(-2 * log_density, shared), _divided(-2 * prior, shared)
+    weight, centre = vertex(squares, x)
+    least = residual(x, prior_squares, squares - prior_squares)
+    log_integral = HALF_LOG_TAU - (shared * least + log(weight) + log(shared)) / 2
+    return Shape(log_integral, law("normal", None, x, [centre, (weight * shared) ** -HALF]), x)
+
+
+def _common_factors(expr: Expr) -> dict[Expr, Fraction]:
+    if expr.op == "if" or len(terms(expr)) > 1:
+        parts = [a for a in expr.args[1:] if a is not ZERO] if expr.op == "if" else [t for t, _ in terms(expr)]
+        first, *others = map(_common_factors, parts)
+        return {base: e for base, e in first.items() if all(other.get(base) == e for other in others)}
+    return {base: exponent for base, exponent in factors(expr) if is_positive(base) and not is_constant(base)}
+
+
+def _divided(expr: Expr, factor: Expr) -> Expr:
+    if expr.op == "if":
+        return choose(expr.args[0], _divided(expr.args[1], factor), _divided(expr.args[2], factor))
+    return add(_divided(t, factor) * w for t, w in terms(expr)) if expr.op == "add" else expr / factor
+
+
+def _coefficients(log_density: Expr, x: Expr) -> dict[Expr, Expr]:
+    """The coefficient of each function of x that occurs."""
+    found: dict[Expr, Expr] = defaultdict(lambda: ZERO)
+    for piece in pieces(log_density, x, lambda core: True):
+        found[_plain_log(piece.core)] += piece.summed()
+    return {statistic: coefficient for statistic, coefficient in found.items() if coefficient is not ZERO}
+
+
+def _plain_log(core: Expr) -> Expr:
+    return log(core.args[0]) if core.op == "call" and core.data == "log_probability" else core
+
+
+def generalised_gamma(log_density: Expr, x: Expr, _: Expr) -> Shape | None:
+    """a log x - b x^p, so that x^p is a gamma. With p = 1 that is x itself, and p = -1 gives the inverse gamma."""
+    coefficients = _coefficients(log_density, x)
+    of_log = coefficients.pop(log(x), ZERO)
+    if len(coefficients) != 1:
+        return None
+    ((statistic, coefficient),) = coefficients.items()
+    if [base for base, _ in factors(statistic)] != [x]:
+        return None
+    power = factors(statistic)[0][1]
+    shape, rate = (of_log + 1) / power, -coefficient
+    log_integral = lgamma(shape) - shape * log(rate) - log(abs(power))
+    return Shape(log_integral, law("gamma", None, x, [shape, rate]), x ** (1 / power))
+
+
+def beta(log_density: Expr, x: Expr, _: Expr) -> Shape | None:
+    """(a - 1) log x + (b - 1) log(1 - x)."""
+    coefficients = _coefficients(log_density, x)
+    a, b = coefficients.pop(log(x), ZERO) + 1, coefficients.pop(log(1 - x), ZERO) + 1
+    if coefficients:
+        return None
+    return Shape(lgamma(a) + lgamma(b) - lgamma(a + b), law("beta", None, x, [a, b]), x)
+
+
+def dirichlet(log_density: Expr, x: Expr, _: Expr) -> Shape | None:
+    """Σ_j (a_j - 1) log x_j."""
+    (size,) = x.data.axes
+    j, concentration = index(size), ONE
+    for piece in pieces(log_density, x, lambda core: True):
+        core = _plain_log(piece.core)
+        component = core.args[0] if core.op == "call" and core.data == "log" else ZERO
+        if component.op != "at" or component.args[0] is not x or x in component.args[1].free:
+            return None
+        concentration += piece.summed(condition=equal(component.args[1], j))
+    log_integral = total([j], TRUE, lgamma(concentration)) - lgamma(total([j], TRUE, concentration))
+    return Shape(log_integral, law("dirichlet", size, x, [row([j], concentration)]), x)
+
+
+_RULES = {"real": normal, "positive": generalised_gamma, "unit": beta, "component": dirichlet}

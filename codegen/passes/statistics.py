@@ -1,0 +1,147 @@
+"""Reading a sum as entries of tables: which of its parts are keys, and which can wait outside it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+from codegen.algebra.arithmetic import add, factors, multiply, terms
+from codegen.algebra.bounds import is_constant, may_vanish, values_of
+from codegen.algebra.conditions import all_of, at_most, choose, conjuncts
+from codegen.algebra.nodes import ONE, ZERO, Expr, Role, index, with_role
+from codegen.algebra.rewrite import substitute, subtrees
+from codegen.algebra.sums import split_linear
+from codegen.tables import Statistic
+
+Indices = tuple[Expr, ...]
+Split = list[tuple[Expr, Expr]]  # Σ outside * inside
+_MOST_TABLES_FOR_A_SUM = 64
+
+
+class NoTable(Exception):
+    """Why a sum cannot be kept in a table."""
+
+
+def is_loose(expr: Expr, symbols: Sequence[Expr]) -> bool:
+    """Whether a part of `expr` varies with something other than the symbols. An array's index does not count."""
+    if not expr.mentions(symbols):
+        return not is_constant(expr)
+    parts = [i for i in expr.args[1:] if i.mentions(symbols)] if expr.op == "at" else expr.args
+    return any(is_loose(part, symbols) for part in parts)
+
+
+def separated(body: Expr, symbols: Indices, changing: frozenset[Expr]) -> Split:
+    """The body as a polynomial in what lies outside the sum.
+
+    Real values are measured from their first element, so that squares of data far from zero do not cancel.
+    """
+
+    def first(inside: Expr) -> Expr:
+        return substitute(inside, dict.fromkeys(symbols, ZERO))
+
+    def centred(parts: Split) -> Split:
+        if any(inside.mentions(changing) for _, inside in parts):
+            raise NoTable("it squares values that change while it is in use")
+        offset = add(outside * first(inside) for outside, inside in parts)
+        return [(offset, ONE), *((outside, inside - first(inside)) for outside, inside in parts if inside is not ONE)]
+
+    def visit(node: Expr) -> Split:
+        if not node.mentions(symbols):
+            return [(node, ONE)]
+        if node.op == "add" and is_loose(node, symbols):
+            return _collected([(outside * w, inside) for term, w in terms(node) for outside, inside in visit(term)])
+        if node.op != "mul" or not is_loose(node, symbols):
+            return [(ONE, node)]
+        choices: list[Split] = []
+        for base, exponent in factors(node):
+            parts = visit(base)
+            if len(parts) == 1 and (exponent.denominator == 1 or ONE in parts[0]):
+                choices.append([(parts[0][0] ** exponent, parts[0][1] ** exponent)])
+            elif exponent in (1, 2):
+                shifted = exponent == 2 and any(inside is ONE for _, inside in parts)
+                choices += [centred(parts) if shifted else parts] * int(exponent)
+            else:
+                choices.append([(ONE, base**exponent)])
+        return _collected([(multiply(o for o, _ in c), multiply(i for _, i in c)) for c in product(*choices)])
+
+    result: Split = []
+    for outside, inside in visit(body):
+        plain = inside.op == "at" and values_of(inside).sort == "real" and not inside.mentions(changing)
+        result += centred([(outside, inside)]) if plain else [(outside, inside)]
+    return _collected(result)
+
+
+def _collected(parts: Split) -> Split:
+    by_inside: dict[Expr, Expr] = defaultdict(lambda: ZERO)
+    for outside, inside in parts:
+        by_inside[inside] += outside
+    if len(by_inside) > _MOST_TABLES_FOR_A_SUM:
+        raise NoTable("it expands into too many sums")
+    return [(outside, inside) for inside, outside in by_inside.items() if outside is not ZERO]
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """A sum as one entry of a statistic. With a `count`, only that many of its terms are in it."""
+
+    statistic: Statistic
+    at: Indices
+    count: Expr | None
+
+
+def as_lookup(symbols: Indices, guard: Expr, amount: Expr, moving: frozenset[Expr]) -> Lookup:
+    """Keys that read `moving` variables come last, since those are the ones that an update enumerates."""
+    keys: list[tuple[Expr, Expr]] = []
+    filters, count, ordered = [], None, symbols[0]
+    for part in conjuncts(guard):
+        split = split_linear(part.args[0], symbols) if part.op in ("eq", "le") else None
+        if split is None or is_constant(split[2]) and (split[2].op == "number" or part.op == "le"):
+            filters.append(part)
+        elif part.op == "eq" and split[0].op == "at" and values_of(split[0]).size:
+            keys.append((split[0], split[2]))
+        elif part.op == "le" and split[0] in symbols and split[1] > 0 and (count is None or split[0] is ordered):
+            bound, ordered = split[2] + 1, split[0]
+            count = bound if count is None else choose(at_most(bound, count), bound, count)
+        else:
+            filters.append(part)
+    axes = _free_indices([*filters, amount, *(key for key, _ in keys)], symbols)
+    statistic_keys = [(s, at) for at, s in axes.items()] + [(substitute(key, axes), at) for key, at in keys]
+    statistic_keys.sort(key=lambda pair: (pair[0].mentions(moving), pair[0].digest))
+    statistic = Statistic(
+        (ordered, *(s for s in symbols if s is not ordered), *axes.values()),
+        substitute(all_of(*filters), axes),
+        tuple(key for key, _ in statistic_keys),
+        substitute(amount, axes),
+    )
+    _require_plain(statistic)
+    return Lookup(statistic, tuple(at for _, at in statistic_keys), count)
+
+
+def _free_indices(parts: Sequence[Expr], symbols: Indices) -> dict[Expr, Expr]:
+    """A further axis of the table for each outside index, such as the d of x[i, d]."""
+    by_read = [
+        {i: size for i, size in zip(node.args[1:], node.args[0].data.axes, strict=True) if _is_outside(i, symbols)}
+        for part in parts
+        for node in subtrees(part, lambda node: node.mentions(symbols))
+        if node.op == "at" and node.args[0].op == "symbol"
+    ]
+    widest = max(by_read, key=len, default={})
+    if any(not found.items() <= widest.items() for found in by_read):
+        raise NoTable("a table of it would be larger than the data")
+    return {outside: index(size) for outside, size in widest.items()}
+
+
+def _is_outside(position: Expr, symbols: Indices) -> bool:
+    return not position.mentions(symbols) and not is_constant(position)
+
+
+def _require_plain(statistic: Statistic) -> None:
+    for part in statistic.parts:
+        if set(with_role(part, Role.LOCAL)) - set(statistic.symbols):
+            raise NoTable("its terms do not separate into a part for the data and a part for the value being tried")
+        if with_role(part, Role.TABLE) or part.height:
+            raise NoTable("each of its terms holds a further sum")
+        if may_vanish(part) or "undefined" in part.ops:
+            raise NoTable("a term may be the log of zero, which cannot be subtracted again")

@@ -1,0 +1,164 @@
+"""Pass 1: a definition becomes steps. Recursion becomes loops, and calls inside a loop are inlined."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from codegen import errors, steps
+from codegen.algebra.bounds import values_for
+from codegen.algebra.conditions import assuming, at_most, choose
+from codegen.algebra.nodes import FALSE, INTEGER, TRUE, Expr, Role, local, number, with_role
+from codegen.passes.unfold_densities import Densities
+from codegen.steps import Block, Step
+from codegen.symbols import Scope, Symbols
+from typing_rules import terms
+from typing_rules.convergence import continuing_fixes
+from typing_rules.problems import Span
+from typing_rules.sets import Slice
+from typing_rules.types import Kind
+from typing_rules.verdict import Verdict
+
+_NO_CALL = number(-1)
+
+
+@dataclass(frozen=True)
+class _Recur(Step):
+    """Where a `rec` calls itself."""
+
+    position: Expr
+
+
+@dataclass(frozen=True)
+class _Context:
+    scope: Scope
+    continuing: frozenset[int]
+    inline: bool = False
+    recursing: str = ""
+
+
+class Unfolder:
+    def __init__(self, verdict: Verdict, symbols: Symbols) -> None:
+        self._verdict, self._program, self._symbols = verdict, verdict.program, symbols
+        self.densities = Densities(verdict.program, symbols)
+
+    def parameters(self, definition: terms.Definition) -> dict[str, Expr]:
+        params = self._symbols.binders(definition.params)
+        if definition.recursive:
+            # It may be called below its domain.
+            params[definition.params[0].name] = local(definition.params[0].name, INTEGER)
+        return params
+
+    def definition(self, definition: terms.Definition, params: Scope) -> Block:
+        args = tuple(params.values())
+        if definition.type.kind is Kind.DENSITY:
+            return (steps.Result(self.densities.call(definition.name, args), span=definition.span),)
+        has_chain = self._holds_chain(definition.body, definition.name)
+        continuing = continuing_fixes(self._program, definition.name, self._verdict) if has_chain else frozenset()
+        return self._inlined(definition, args, _Context({}, continuing))
+
+    def _block(self, term: terms.Term, context: _Context) -> Block:
+        return tuple(self._steps(term, context))
+
+    def _steps(self, term: terms.Term, context: _Context) -> Iterator[Step]:
+        symbols, scope = self._symbols, context.scope
+        match term:
+            case terms.Return() | terms.One():
+                pass
+            case terms.Sequence() | terms.Lift() | terms.Elift() | terms.Widen():
+                for inner in terms.subterms(term):
+                    yield from self._steps(inner, context)
+            case terms.Branch(condition, then, otherwise):
+                test = symbols.expression(condition, scope)
+                yield from _when(test, self._block(then, context), self._block(otherwise, context))
+            case terms.For(binder, condition, body):
+                inner_scope = {**scope, **symbols.binders([binder])}
+                block = self._block(body, replace(context, scope=inner_scope, inline=True))
+                yield steps.Loop((inner_scope[binder.name],), symbols.expression(condition, inner_scope), block)
+            case terms.Fix(body):
+                yield steps.Chain(self._block(body, context), id(term) in context.continuing, span=term.span)
+            case terms.Factor(estimator, density):
+                yield from self._steps(estimator, context)
+                yield steps.Result(self.densities.unfold(density, scope), span=density.span)
+            case terms.Call():
+                yield from self._call(term, context)
+            case terms.Sample(target, density):
+                yield from self._sample(target, self.densities.unfold(density, scope), scope, term.span)
+            case _:
+                raise errors.unsupported(term.span, "`mh`, `nuts`, `importance` or `resample` yet")
+
+    def _sample(self, target: Slice, log_density: Expr, scope: Scope, span: Span) -> Iterator[Step]:
+        variable, indices = self._symbols.arrays[target.variable], self._symbols.expressions(target.indices, scope)
+        lets, indices = _evaluated_once(indices, variable)
+        yield from lets
+        yield steps.Sample(variable, indices, self._symbols.fresh_value(target.variable), log_density, span=span)
+
+    def _call(self, call: terms.Call, context: _Context) -> Iterator[Step]:
+        args = self._symbols.expressions(call.args, context.scope)
+        definition = self._program.definitions[call.name]
+        if call.name == context.recursing:
+            yield _Recur(args[0], span=call.span)
+        elif context.inline or self._holds_chain(definition.body, call.name):
+            lets, args = _evaluated_once(args)
+            yield from lets
+            yield from self._inlined(definition, args, context)
+        else:
+            yield steps.Invoke(call.name, args, span=call.span)
+
+    def _holds_chain(self, term: terms.Term, inside: str) -> bool:
+        """Whether a `fix` continues depends on the caller, so such code is not shared."""
+        if isinstance(term, terms.Call):
+            callee = self._program.definitions.get(term.name)
+            if callee is None or callee.name == inside or callee.type.kind is Kind.DENSITY:
+                return False
+            return self._holds_chain(callee.body, callee.name)
+        return isinstance(term, terms.Fix) or any(self._holds_chain(t, inside) for t in terms.subterms(term))
+
+    def _inlined(self, definition: terms.Definition, args: tuple[Expr, ...], context: _Context) -> Block:
+        scope = {param.name: arg for param, arg in zip(definition.params, args, strict=True)}
+        if not definition.recursive:
+            return self._block(definition.body, replace(context, scope=scope, recursing=""))
+        scope |= self._symbols.binders(definition.params[:1])
+        body = self._block(definition.body, replace(context, scope=scope, inline=True, recursing=definition.name))
+        position = scope[definition.params[0].name]
+        down, following, up = _around_call(body)
+        if assuming(at_most(1, position), following) is not position - 1:
+            return (steps.Descent(position, args[0], down, following, up),)
+        loops = [steps.Loop((position,), at_most(position, args[0]), b, b is down) for b in (down, up) if b]
+        return tuple(loops)
+
+
+def _when(condition: Expr, then: Block, otherwise: Block) -> Block:
+    if condition in (TRUE, FALSE):
+        return then if condition is TRUE else otherwise
+    return (steps.When(condition, then, otherwise),) if then or otherwise else ()
+
+
+def _evaluated_once(values: tuple[Expr, ...], changing: Expr | None = None) -> tuple[Block, tuple[Expr, ...]]:
+    """Name each value that reads the state (or only `changing`), so that later writes cannot alter it."""
+    unstable = [v for v in values if (changing in v.free if changing else with_role(v, Role.VARIABLE))]
+    names = {value: local("", values_for(value)) for value in unstable}
+    return tuple(steps.Let(name, value) for value, name in names.items()), tuple(names.get(v, v) for v in values)
+
+
+def _around_call(body: Block) -> tuple[Block, Expr, Block]:
+    """What a `rec` does before it calls itself, the position it calls (-1 for none), and what it does after."""
+    places = [n for n, step in enumerate(body) if any(isinstance(s, _Recur) for s in steps.walk((step,)))]
+    if not places:
+        return (), _NO_CALL, body
+    before, step, after = body[: places[0]], body[places[0]], body[places[0] + 1 :]
+    if len(places) > 1 or not isinstance(step, _Recur | steps.When):
+        calls = [s for s in steps.walk(body) if isinstance(s, _Recur)]
+        raise errors.unsupported(
+            calls[-1].span,
+            "a recursion that calls itself more than once on one path, or from inside a loop",
+            "call it once, and write the repetition with `for`",
+        )
+    if isinstance(step, _Recur):
+        return before, step.position, after
+    (down, following, up), (other_down, other_following, other_up) = map(_around_call, (step.then, step.otherwise))
+    return (
+        before + _when(step.condition, down, other_down),
+        choose(step.condition, following, other_following),
+        _when(step.condition, up, other_up) + after,
+    )

@@ -1,0 +1,58 @@
+"""Compiles a module's functions with numba, where it is installed, when they are first needed."""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+from types import CodeType, FunctionType
+from typing import Any
+
+
+def argument_names(function: Callable[..., Any]) -> tuple[str, ...]:
+    code: CodeType = function.__code__
+    return code.co_varnames[: code.co_argcount]
+
+
+@cache
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        import numba
+    except ImportError:
+        return function
+    _register_callees(function)
+    # numba's cache finds a function's globals again by importing its module.
+    if function.__module__ in sys.modules:
+        try:
+            return _CacheFallback(numba.njit(error_model="numpy", cache=True)(function))
+        except RuntimeError:  # there is no file, or nowhere to write beside it
+            pass
+    plain: Callable[..., Any] = numba.njit(error_model="numpy")(function)
+    return plain
+
+
+class _CacheFallback:
+    """A cache that was written when the module had another name cannot be read; compile afresh instead."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self.dispatcher = dispatcher
+
+    def __call__(self, *args: Any) -> Any:
+        try:
+            return self.dispatcher(*args)
+        except ImportError:
+            self.dispatcher = sys.modules["numba"].njit(error_model="numpy")(self.dispatcher.py_func)
+            return self.dispatcher(*args)
+
+
+def _register_callees(function: Any) -> None:
+    for name in function.__code__.co_names:
+        if isinstance(callee := function.__globals__.get(name), FunctionType):
+            _register(callee)
+
+
+@cache
+def _register(function: FunctionType) -> None:
+    """Let compiled code call it, while it stays a plain function for Python."""
+    from numba.extending import register_jitable
+
+    _register_callees(function)
+    register_jitable(error_model="numpy")(function)

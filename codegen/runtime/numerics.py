@@ -1,0 +1,175 @@
+"""Helpers for generated functions. Each acts the same with numba and without, and a domain error gives NaN."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from codegen.runtime.schema import RunError
+
+TINY = 1e-300
+MOST_CELLS = 2.0**27
+
+
+def log(x: float) -> float:
+    return np.float64(math.log(x) if x > 0 else -math.inf if x == 0 else math.nan)
+
+
+def exp(x: float) -> float:
+    return np.float64(math.inf if x > 709.78 else math.exp(x))
+
+
+def sqrt(x: float) -> float:
+    return np.float64(math.sqrt(x) if x >= 0 else math.nan)
+
+
+def lgamma(x: float) -> float:
+    return np.float64(math.lgamma(float(x)) if 0 < x < 1e305 else math.inf if x >= 0 else math.nan)
+
+
+def power(x: float, exponent: float) -> float:
+    return float(np.float64(x) ** np.float64(exponent))
+
+
+def softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+def logistic(x: float) -> float:
+    return 1 / (1 + exp(-x))
+
+
+def not_negative(x: float) -> float:
+    return 0.0 if x < 0 else x
+
+
+def times(scale: float, log_value: float) -> float:
+    """0 log 0 = 0."""
+    return 0.0 if scale == 0 else scale * log_value
+
+
+def divisor(log_value: float) -> float:
+    """A density is divided by zero only where it is zero itself, and there it stays zero."""
+    return 0.0 if log_value == -math.inf else log_value
+
+
+def log_add_exp(a: float, b: float) -> float:
+    if a == -math.inf or b == -math.inf:
+        return b if a == -math.inf else a
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+
+
+def is_impossible(log_value: float) -> float:
+    return 0.0 if log_value > -math.inf else 1.0
+
+
+def representable(x: float) -> float:
+    """A positive draw that has underflowed or overflowed is still positive and finite."""
+    return TINY if x < TINY else 1 / TINY if x > 1 / TINY else x
+
+
+def moderate(x: float) -> float:
+    """Vague priors draw values that no chain should start from."""
+    return x if 1e-8 < x < 1e12 else 1.0
+
+
+def require_room(cells: float) -> None:
+    if cells > MOST_CELLS:
+        raise RunError("an exact sum here has more than 2^27 terms; sample those variables instead", "", 0)
+
+
+def accumulate_logs(weights: Any) -> float:
+    """Turn log weights into running totals of the weights, and return the last."""
+    top, total = -math.inf, 0.0
+    for k in range(len(weights)):
+        top = max(top, weights[k])
+    for k in range(len(weights)):
+        total += math.exp(weights[k] - top)
+        weights[k] = total
+    return total
+
+
+def search(totals: Any, u: float) -> int:
+    """The first position whose running total exceeds u. Counting has no branch to mispredict."""
+    position = 0
+    for k in range(len(totals) - 1):
+        position += 1 if totals[k] <= u else 0
+    return position
+
+
+def draw_weighted(rng: Any, weights: Any) -> int:
+    for k in range(1, len(weights)):
+        weights[k] += weights[k - 1]
+    return search(weights, weights[-1] * rng.random())
+
+
+def draw_gamma(rng: Any, shape: float) -> float:
+    return np.float64(max(rng.standard_gamma(float(shape)), TINY))
+
+
+def draw_log_gamma(rng: Any, shape: float) -> float:
+    """With a small shape the draw itself would underflow."""
+    if shape >= 1:
+        return log(draw_gamma(rng, shape))
+    return log(draw_gamma(rng, shape + 1)) + log(1 - rng.random()) / shape
+
+
+def draw_beta(rng: Any, a: float, b: float) -> float:
+    first = draw_log_gamma(rng, float(a))
+    return min(max(logistic(first - draw_log_gamma(rng, float(b))), TINY), 1 - 2.0**-53)
+
+
+def draw_dirichlet(rng: Any, row: Any) -> None:
+    """Replace the concentrations by a draw."""
+    top, total = -math.inf, 0.0
+    for k in range(len(row)):
+        row[k] = draw_log_gamma(rng, row[k])
+        top = max(top, row[k])
+    for k in range(len(row)):
+        row[k] = math.exp(row[k] - top)
+        total += row[k]
+    for k in range(len(row)):
+        row[k] = max(row[k] / total, TINY)
+
+
+def draw_poisson(rng: Any, rate: float) -> int:
+    if not rate < 1e15:
+        raise RunError("a Poisson rate is too large for its draw to be a Count", "", 0)
+    return int(rng.poisson(float(rate)))
+
+
+def advance(values: Any, counted: Any, size: int) -> bool:
+    """Step to the next joint value of the counted positions. False once they have all been visited."""
+    for n in range(len(values)):
+        if counted[n]:
+            values[n] = (values[n] + 1) % size
+            if values[n]:
+                return True
+    return False
+
+
+def group(rows: Any, columns: Any, amounts: Any, width: int, start: Any, totals: Any) -> Any:
+    """Sort terms by row, keeping their order, and add up those of equal row and column. Returns their columns."""
+    start.fill(0)
+    for n in range(len(rows)):
+        start[rows[n]] += 1
+    for row in range(1, len(start)):
+        start[row] += start[row - 1]
+    order = np.empty(len(rows), np.int64)
+    for n in range(len(rows) - 1, -1, -1):
+        start[rows[n]] -= 1
+        order[start[rows[n]]] = n
+    # An entry is found by its column; merged entries overwrite the part of `order` that has been read.
+    entry_of, count = np.zeros(width, np.int64), 0
+    for row in range(len(start) - 1):
+        first, last = start[row], start[row + 1]
+        start[row] = count
+        for position in range(first, last):
+            n = order[position]
+            if entry_of[columns[n]] <= start[row]:
+                order[count], totals[count] = columns[n], 0
+                count += 1
+                entry_of[columns[n]] = count
+            totals[entry_of[columns[n]] - 1] += amounts[n]
+    start[-1] = count
+    return order[:count]

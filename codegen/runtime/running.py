@@ -1,0 +1,178 @@
+"""Running a generated module's definitions."""
+
+import itertools
+import math
+import operator
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codegen.runtime.schema import DataError, Definition, RunError
+from codegen.runtime.state import State
+
+MOST_JOINT_VALUES = 2**20
+
+
+class Runner(State):
+    _definitions: Mapping[str, Definition]
+
+    def __init__(
+        self,
+        data: Mapping[str, Any] | None = None,
+        rng: Any = None,
+        warmup: int = 1000,
+        thin: int = 1,
+        jit: bool = True,
+    ) -> None:
+        """`data` holds sizes, constants and values by name. A `fix` takes `warmup` steps, then `thin` for each draw."""
+        self.warmup, self.thin = warmup, thin
+        self._warm: tuple[Any, ...] = ()  # the call whose chain is warmed up, and the state's versions after it
+        super().__init__({} if data is None else data, rng, jit)
+
+    def call(self, name: str, *args: Any) -> Any:
+        """Run a definition: a density returns its log, and an estimator its log weight."""
+        definition, args = self._prepared(name, args)
+        steps = self._steps(name, args, self.warmup, self.thin)
+        result = self._apply(definition.function, *args, jit=definition.jit, **steps)
+        self._finished(name, args)
+        if result is not None and math.isnan(result):
+            raise self._failure(name, "is undefined at this state: a law's parameter is out of range")
+        return None if result is None else float(result)
+
+    def draw(
+        self,
+        name: str,
+        draws: int = 1000,
+        warmup: int | None = None,
+        thin: int | None = None,
+        keep: Iterable[str] | None = None,
+    ) -> dict[str, NDArray[Any]]:
+        """Draws of a definition's targets, or of those in `keep`. An estimator adds "log_weight"."""
+        definition, _ = self._prepared(name, ())
+        if definition.sampler is None:
+            raise self._failure(name, "is a density, which cannot be drawn from; use `probabilities` or call it")
+        kept = list(definition.targets if keep is None else [keep] if isinstance(keep, str) else keep)
+        if strangers := [variable for variable in kept if variable not in definition.targets]:
+            raise self._failure(name, f"does not draw {strangers[0]!r}")
+        if operator.index(draws) < 1:
+            raise ValueError("draws must be at least 1")
+        thin = self.thin if thin is None else thin
+        steps = self._steps(name, (), self.warmup if warmup is None else warmup, thin)
+        outputs = {variable: self._output(variable, draws * (variable in kept)) for variable in definition.targets}
+        log_weights = np.zeros(draws)
+        self._apply(definition.sampler, log_weights, *outputs.values(), jit=True, thin=thin, **steps)
+        self._finished(name, ())
+        if np.isnan(log_weights).any():
+            raise self._failure(name, "has an undefined weight: a law's parameter is out of range")
+        weights = {"log_weight": log_weights} if definition.kind == "estimator" else {}
+        return {variable: outputs[variable] for variable in kept} | weights
+
+    def targets(self, name: str, *args: Any) -> dict[str, NDArray[np.bool_]]:
+        """For each variable, which of its elements the definition is a distribution of."""
+        definition, args = self._definition(name), self._checked_arguments(name, args)
+        return {variable: self._mask(variable, member, args) for variable, member in definition.targets.items()}
+
+    def probabilities(self, name: str) -> dict[str, NDArray[np.float64]]:
+        """The exact marginals of a density's finite targets. The last axis holds the values."""
+        definition, _ = self._prepared(name, ())
+        if definition.relative is None:
+            raise self._failure(name, "is not a density of finite variables")
+        elements = [(v, tuple(at)) for v, mask in self.targets(name).items() for at in np.argwhere(mask)]
+        sizes = {variable: self.sizes[self._layout.fields[variable].domain] for variable in definition.targets}
+        shape = [sizes[variable] for variable, _ in elements]
+        if math.prod(shape) > MOST_JOINT_VALUES:
+            raise self._failure(name, f"has more than {MOST_JOINT_VALUES} joint values; sample its targets instead")
+        log_joint = self._tabulated(definition, elements, shape)
+        if not log_joint.max() > -math.inf:
+            raise DataError(f"the evidence for {name} has probability zero, or a law's parameter is out of range")
+        joint = np.exp(log_joint - log_joint.max())
+        marginals = {variable: np.zeros((*self._shape(variable), size)) for variable, size in sizes.items()}
+        before = 1
+        for (variable, at), size in zip(elements, shape, strict=True):
+            marginals[variable][at] = joint.reshape(before, size, -1).sum(axis=(0, 2)) / joint.sum()
+            before *= size
+        return marginals
+
+    def _tabulated(self, definition: Definition, elements: list[Any], shape: list[int]) -> NDArray[np.float64]:
+        saved = {variable: self._values[variable].copy() for variable in definition.targets}
+        jit = definition.jit and (self._large or definition.heavy or math.prod(shape) > 4096)
+        values = []
+        try:
+            for joint_value in itertools.product(*map(range, shape)):
+                for (variable, at), value in zip(elements, joint_value, strict=True):
+                    self._values[variable][at] = value
+                for variable in saved:
+                    self._changed(variable)
+                values.append(self._apply(definition.relative, jit=jit))
+        finally:
+            for variable, array in saved.items():
+                self._values[variable][...] = array
+                self._changed(variable)
+        return np.array(values)
+
+    def _definition(self, name: str) -> Definition:
+        if name not in self._definitions:
+            raise RunError(f"there is no definition {name!r}; there are {', '.join(self._definitions)}")
+        return self._definitions[name]
+
+    def _failure(self, name: str, complaint: str) -> RunError:
+        return RunError(f"{name} {complaint}", *self._definitions[name].source)
+
+    def _checked_arguments(self, name: str, args: tuple[Any, ...]) -> tuple[int, ...]:
+        definition = self._definitions[name]
+        if len(args) != len(definition.parameters):
+            raise self._failure(name, f"takes {len(definition.parameters)} arguments, and was given {len(args)}")
+        codes: list[int] = []
+        for arg, domain in zip(args, definition.parameters, strict=True):
+            labels, least = self.labels[domain], -math.inf if definition.recursive and not codes else 0
+            code = labels.index(arg) if isinstance(arg, str) and arg in labels else arg
+            if not hasattr(code, "__index__") or not least <= code < self.sizes[domain]:
+                raise self._failure(name, f"needs a value of {domain}, from 0 to {self.sizes[domain] - 1}, not {arg!r}")
+            codes.append(max(int(code), -1))
+        return tuple(codes)
+
+    def _mask(self, variable: str, member: Any, args: tuple[int, ...]) -> NDArray[np.bool_]:
+        shape = self._shape(variable)
+        inside = True if member is None else self._apply(member, *args, *np.indices(shape, sparse=True))
+        return np.broadcast_to(inside, shape).astype(bool)
+
+    def _prepared(self, name: str, args: tuple[Any, ...]) -> tuple[Definition, tuple[int, ...]]:
+        """Check all that the definition's type requires of its caller."""
+        definition, args = self._definition(name), self._checked_arguments(name, args)
+        if self._no_start and definition.kind != "density":
+            raise RunError(self._no_start, *definition.source)
+        for variable, member in definition.given.items():
+            # A single step of a chain is given the rest of the chain's own state.
+            own = definition.kind == "kernel" and args and variable in definition.targets
+            known = self._known[variable]
+            if known is not True and not own and (self._mask(variable, member, args) > known).any():
+                raise DataError(f"{name} is conditioned on {variable}, which was never supplied or sampled", variable)
+        if definition.constraint and not self._apply(definition.constraint, *args):
+            raise self._failure(name, "is called where the constraint in its type is false")
+        return definition, args
+
+    def _steps(self, name: str, args: tuple[int, ...], warmup: int, thin: int) -> dict[str, int]:
+        if operator.index(warmup) < 0 or operator.index(thin) < 1:
+            raise ValueError("warmup must be at least 0, and thin at least 1")
+        warm = self._warm == (name, args, self._arguments["versions"].tobytes())
+        return {"steps": thin if warm else warmup + thin, "all_steps": warmup + thin}
+
+    def _finished(self, name: str, args: tuple[int, ...]) -> None:
+        definition = self._definitions[name]
+        if definition.kind == "density":
+            return
+        self._warm = (name, args, self._arguments["versions"].tobytes())
+        for variable, member in definition.targets.items():
+            if self._known[variable] is not True:
+                known = self._mask(variable, member, args) | self._known[variable]
+                self._known[variable] = bool(known.all()) or known
+
+    def _output(self, variable: str, draws: int) -> NDArray[Any]:
+        field, values = self._layout.fields[variable], self._values[variable]
+        dtype = np.min_scalar_type(-self.sizes[field.domain]) if field.sort == "finite" else values.dtype
+        try:
+            return np.empty((draws, *values.shape), dtype)
+        except (MemoryError, ValueError):
+            raise RunError(f"{draws} draws of {variable} do not fit in memory; keep fewer variables, or thin") from None

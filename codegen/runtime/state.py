@@ -1,0 +1,139 @@
+"""The state of a generated module's model: its values, its tables, and which of them can be trusted."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codegen.runtime.compiling import argument_names, compiled
+from codegen.runtime.loading import convert, load_data
+from codegen.runtime.schema import DataError, Layout, RunError
+
+# Below this many elements, set-up code runs sooner as it is than numba could compile it.
+WORTH_COMPILING = 200_000
+SEARCH_SWEEPS = 300
+
+
+class State:
+    _layout: Layout
+
+    def __init__(self, data: Mapping[str, Any], rng: Any, jit: bool) -> None:
+        layout = self._layout
+        self.sizes, self.labels, values, self.notes = load_data(layout.domains, layout.fields, data)
+        self._variables = [name for name, field in layout.fields.items() if field.random]
+        self._jit = jit
+        self._values = {name: values[name] if name in values else self._blank(name) for name in layout.fields}
+        # True for a variable that was supplied or sampled in full; else a mask, once any element has been.
+        self._known: dict[str, Any] = {name: name in values for name in self._variables}
+        self._arguments: dict[str, Any] = {
+            "rng": np.random.default_rng(rng),
+            "versions": np.zeros(len(self._variables), np.int64),
+            "built": np.full(layout.table_count, -1, np.int64),
+            "missing": np.array([name not in values for name in self._variables], np.int64),
+        }
+        for name, size in self.sizes.items():
+            self._arguments[layout.identifiers.get(name, name)] = size
+        for name in layout.fields:
+            self._share(name)
+        self._large = sum(array.size for array in self._values.values()) > WORTH_COMPILING
+        self._check_constants()
+        self._no_start = self._start()
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        view = self._values[self._field(name)].view()
+        view.flags.writeable = False
+        return view
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        array, field = self._values[self._field(name)], self._layout.fields[name]
+        previous = array.copy()
+        array[...] = convert(name, field, value, self.sizes, self.labels)
+        self._share(name)
+        if field.random:
+            self._known[name], self._no_start = True, ""
+            self._changed(name)
+            return
+        self._arguments["built"].fill(-1)
+        try:
+            self._check_constants()
+        except DataError:
+            array[...] = previous
+            self._share(name)
+            raise
+
+    def _field(self, name: str) -> str:
+        if name not in self._values:
+            raise KeyError(f"the model has no constant or variable {name!r}")
+        return name
+
+    def _shape(self, name: str) -> tuple[int, ...]:
+        return tuple(self.sizes[axis] for axis in self._layout.fields[name].axes)
+
+    def _blank(self, name: str) -> NDArray[Any]:
+        field = self._layout.fields[name]
+        shape = self._shape(name) + ((self.sizes[field.domain],) if field.sort == "Simplex" else ())
+        try:
+            return np.zeros(shape, np.int64 if field.sort in ("finite", "Count") else np.float64)
+        except (MemoryError, ValueError):
+            raise DataError(f"{name} has shape {shape}, which does not fit in memory", name) from None
+
+    def _share(self, name: str) -> None:
+        """Functions take a scalar constant by value, and a scalar variable as an array of one."""
+        array = self._values[name]
+        scalar = array.reshape(-1) if self._layout.fields[name].random else array[()]
+        self._arguments[self._layout.identifiers.get(name, name)] = array if array.ndim else scalar
+
+    def _changed(self, variable: str) -> None:
+        self._arguments["versions"][self._variables.index(variable)] += 1
+
+    def _apply(self, function: Callable[..., Any], *args: Any, jit: bool = False, **given: Any) -> Any:
+        """Call a generated function, finding by name the arguments that follow `args`."""
+        rest = [
+            given[name] if name in given else self._argument(name) for name in argument_names(function)[len(args) :]
+        ]
+        try:
+            with np.errstate(all="ignore"):
+                return (compiled(function) if jit and self._jit else function)(*args, *rest)
+        except BaseException:
+            self._arguments["built"].fill(-1)  # it may have stopped with an element out of its tables
+            raise
+
+    def _argument(self, name: str) -> Any:
+        if name not in self._arguments:
+            shape, dtype = self._apply(self._layout.tables[name])
+            try:
+                self._arguments[name] = np.zeros(shape, dtype)
+            except (MemoryError, ValueError):
+                raise RunError(f"the table {name} has shape {shape}, which does not fit in memory") from None
+        return self._arguments[name]
+
+    def _check_constants(self) -> None:
+        if self._layout.check_constants:
+            failure = np.zeros(self._layout.report_length, np.int64)
+            self._apply(self._layout.check_constants, jit=self._large, report=failure)
+            if failure[0]:
+                message, name, binders = self._layout.constant_checks[failure[1]]
+                at = ", ".join(f"{binder} = {value}" for binder, value in zip(binders, failure[2:], strict=False))
+                raise DataError(f"{message} (at {at})" if at else message, name)
+
+    def _start(self) -> str:
+        """Draw what is missing from its law, and mend the state until it is possible. Says why, if that fails."""
+        layout, missing = self._layout, self._arguments["missing"]
+        self._apply(layout.draw_missing, jit=self._large)
+        for sweep in range(SEARCH_SWEEPS if layout.find_impossible else 0):
+            report = np.zeros(layout.report_length, np.int64)
+            self._apply(layout.find_impossible, jit=self._large, report=report)
+            if not report[0]:
+                break
+            name, involved = layout.laws[report[1]]
+            index = report[2 : 2 + len(self._shape(name))]
+            element = f"{name}[{','.join(map(str, index))}] (row {index[0] + 1})" if len(index) else name
+            reason = f"{element} has probability zero, or its law has a parameter out of range"
+            if not any(missing[self._variables.index(variable)] for variable in involved):
+                raise DataError(reason, name)
+            if layout.mend is None or sweep == SEARCH_SWEEPS - 1:
+                return f"no possible start was found: {reason}. The data may be impossible; else supply a start"
+            # An occasional careless sweep leaves a dead end.
+            self._apply(layout.mend, jit=self._large, penalty=np.array([1.5 if sweep % 20 == 19 else 40.0]))
+        return ""

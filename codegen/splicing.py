@@ -1,0 +1,65 @@
+"""Copies into a generated module the parts of the runtime that it uses."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+# In the order in which their definitions may refer to one another.
+_MODULES = ("schema", "numerics", "loading", "compiling", "state", "running")
+
+
+@dataclass(frozen=True)
+class _Part:
+    name: str
+    source: str
+    uses: frozenset[str]
+    is_import: bool = False
+
+
+def names_in(tree: ast.AST) -> frozenset[str]:
+    return frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
+
+
+@cache
+def _parts() -> dict[str, _Part]:
+    parts = {}
+    for module in _MODULES:
+        text = files("codegen.runtime").joinpath(f"{module}.py").read_text(encoding="utf-8")
+        lines = text.splitlines()
+        for node in ast.parse(text).body:
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                origin = f"from {node.module} " if isinstance(node, ast.ImportFrom) else ""
+                for alias in node.names if not origin.startswith("from codegen") else ():
+                    name = alias.asname or alias.name
+                    parts[name] = _Part(name, f"{origin}import {ast.unparse(alias)}", frozenset(), is_import=True)
+            elif isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):
+                name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else node.name
+                first = min(n.lineno for n in (node, *getattr(node, "decorator_list", ()))) - 1
+                while lines[first - 1].startswith("#"):
+                    first -= 1
+                parts[name] = _Part(name, "\n".join(lines[first : node.end_lineno]), names_in(node))
+    return parts
+
+
+def reserved_names() -> frozenset[str]:
+    """The globals and built-ins that the runtime relies on, which nothing generated may hide."""
+    used = {name for part in _parts().values() for name in part.uses}
+    return frozenset(_parts()) | (used & set(vars(builtins)))
+
+
+def runtime_for(names: Iterable[str]) -> tuple[list[str], list[str]]:
+    """The imports and the definitions that the names need."""
+    parts, needed = _parts(), set()
+    pending = list(names)
+    while pending:
+        if (name := pending.pop()) in parts and name not in needed:
+            needed.add(name)
+            pending += parts[name].uses
+    chosen = [part for part in parts.values() if part.name in needed]
+    imports = sorted((p.source for p in chosen if p.is_import), key=lambda s: ("numpy" in s, s.startswith("from"), s))
+    return imports, [part.source for part in chosen if not part.is_import]

@@ -1,0 +1,151 @@
+"""What a module does on loading: test its constants, draw what is missing, and find a possible state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from codegen import steps
+from codegen.algebra.arithmetic import add, call, terms, weighted_sum
+from codegen.algebra.conditions import all_of, choose, equal, negation
+from codegen.algebra.laws import expand_laws
+from codegen.algebra.nodes import COUNT, POSITIVE, TRUE, ZERO, Expr, Role, index, number, symbol, with_role
+from codegen.algebra.rewrite import substitute
+from codegen.algebra.sums import eliminate_pins, total
+from codegen.passes.localise import computable_law, local_density
+from codegen.steps import Block, Step
+from codegen.symbols import Scope, Symbols, distributions_in
+from typing_rules import schedule
+from typing_rules.model import LawDefinition, Sort
+from typing_rules.verdict import LoadCheck
+
+
+class Startup:
+    def __init__(self, symbols: Symbols, order: Sequence[schedule.Block], checks: Sequence[LoadCheck]) -> None:
+        self._symbols, self._order, self._checks = symbols, order, checks
+        self._variables = [variable.name for variable in symbols.model.variables]
+        ranks = [len(v.axes) for v in symbols.model.variables] + [len(check.binders) for check in checks]
+        self.report_length = 2 + max(ranks, default=0)
+        # Arguments that the runtime supplies under these names.
+        self._missing = symbol("missing", Role.TABLE, COUNT, (number(len(self._variables)),))
+        self._report = symbol("report", Role.TABLE, COUNT, (number(self.report_length),))
+        self._penalty = symbol("penalty", Role.TABLE, POSITIVE)
+        self.inputs = (self._missing, self._report, self._penalty)
+        self._risky = [law for law in symbols.model.laws.values() if self._violations(law) is not ZERO]
+
+    def _reporting(self, which: int, at: Sequence[Expr]) -> Block:
+        stores = [steps.Store(self._report, (number(n),), value) for n, value in enumerate((number(which), *at), 1)]
+        return (steps.Accumulate(self._report, (ZERO,), number(1)), *stores)
+
+    def check_constants(self) -> Block:
+        block = []
+        for which, check in reversed(list(enumerate(self._checks))):
+            scope = self._symbols.binders(check.binders)
+            holds, at = self._symbols.expression(check.condition, scope), tuple(scope.values())
+            # The negation's normal form would let a NaN pass.
+            block.append(steps.Loop(at, TRUE, (steps.When(holds, (), self._reporting(which, at)),), descending=True))
+        return tuple(block)
+
+    def constant_checks(self) -> list[tuple[str, str, tuple[str, ...]]]:
+        described = []
+        for check in self._checks:
+            condition = self._symbols.expression(check.condition, self._symbols.binders(check.binders))
+            name = next((constant.data.name for constant in with_role(condition, Role.CONSTANT)), "")
+            described.append((check.failure, name, tuple(binder.name for binder in check.binders)))
+        return described
+
+    def _instances(self, law: LawDefinition) -> tuple[Scope, Expr, tuple[Expr, ...]]:
+        """The law's parameters, where it applies, and its target's indices."""
+        scope = self._symbols.binders(law.params)
+        indices = self._symbols.expressions(law.target.indices, scope)
+        exists = self._symbols.exists(law.target.variable, indices)
+        return scope, all_of(self._symbols.expression(law.type.constraint, scope), exists), indices
+
+    def _is_missing(self, variable: str) -> Expr:
+        return negation(equal(self._missing[number(self._variables.index(variable))], 0))
+
+    def draw_missing(self) -> Block:
+        return tuple(self._ancestral(self._order, {}))
+
+    def _ancestral(self, blocks: Sequence[schedule.Block], held: Mapping[tuple[str, int], Expr]) -> Iterator[Step]:
+        for block in blocks:
+            if block.axes:
+                position = index(self._symbols.sizes[block.domain])
+                along = dict.fromkeys(zip(block.variables, block.axes, strict=True), position)
+                body = tuple(self._ancestral(block.inner, {**held, **along}))
+                yield steps.Loop((position,), TRUE, body, block.descending)
+                continue
+            for variable in block.variables:
+                for law in self._symbols.laws[variable]:
+                    at = {axis: position for (name, axis), position in held.items() if name == variable}
+                    yield self._each_element(law, at, self._first_value)
+
+    def _each_element(
+        self, law: LawDefinition, held: Mapping[int, Expr], update: Callable[[steps.DrawLaw], Step]
+    ) -> Step:
+        variable, (scope, applies, indices) = law.target.variable, self._instances(law)
+        guard = all_of(self._is_missing(variable), applies, *(equal(indices[a], at) for a, at in held.items()))
+        symbols, guard, values = eliminate_pins(list(scope.values()), guard, list(scope.values()))
+        scope, value = dict(zip(scope, values, strict=True)), self._symbols.fresh_value(variable)
+        indices = self._symbols.expressions(law.target.indices, scope)
+        draw = steps.DrawLaw(self._symbols.arrays[variable], indices, value, ZERO, value, span=law.span)
+        own = computable_law(self._symbols.log_density(law.law, variable, value, scope), draw)
+        return steps.Loop(tuple(symbols), guard, (update(replace(draw, law=own)),))
+
+    def _first_value(self, draw: steps.DrawLaw) -> Step:
+        variable = draw.variable.data.name
+        families = {d.family for law in self._symbols.laws[variable] for d in distributions_in(law.law)}
+        unbounded = self._symbols.sorts[variable] is Sort.POSITIVE and families.isdisjoint(("uniform", "beta"))
+        return replace(draw, result=call("moderate", draw.value)) if unbounded else draw
+
+    def _violation(self, law: LawDefinition, scope: Scope) -> Expr:
+        risk = _risky_terms(expand_laws(self._symbols.law_at(law, scope)))
+        return ZERO if risk is ZERO else call("is_impossible", risk)
+
+    def _violations(self, law: LawDefinition) -> Expr:
+        scope, applies, _ = self._instances(law)
+        return total(list(scope.values()), applies, self._violation(law, scope))
+
+    def laws(self) -> list[tuple[str, tuple[str, ...]]]:
+        read = [tuple(sorted(v.data.name for v in with_role(self._violations(w), Role.VARIABLE))) for w in self._risky]
+        return [(law.target.variable, names) for law, names in zip(self._risky, read, strict=True)]
+
+    def find_impossible(self) -> Block:
+        block = []
+        for which, law in enumerate(self._risky):
+            scope, applies, indices = self._instances(law)
+            test = steps.When(equal(self._violation(law, scope), 0), (), self._reporting(which, indices))
+            block.append(steps.Loop(tuple(scope.values()), applies, (test,), descending=True))
+        return tuple(block)
+
+    def mend(self) -> Block:
+        """Redraw each missing element, favouring values at which fewer laws are zero."""
+        violations = [self._violations(law) for law in self._risky]
+
+        def redraw(draw: steps.DrawLaw) -> Step:
+            place = (draw.variable, draw.indices, draw.value)
+            cost = -self._penalty * local_density(draw, add(v for v in violations if draw.variable in v.free))
+            if draw.value.data.values.sort == "index":
+                return steps.DrawFinite(*place, cost, span=draw.span)
+            current = self._symbols.read(draw.variable.data.name, draw.indices)
+            return steps.Propose(*place, draw.law, TRUE, cost - substitute(cost, {draw.value: current}), span=draw.span)
+
+        block = []
+        for variable in self._variables:
+            involved = [v for v in violations if self._symbols.arrays[variable] in v.free]
+            # Draws of these are never exactly zero or one, so only a bound can be their fault.
+            interior = self._symbols.sorts[variable] in (Sort.SIMPLEX, Sort.UNIT, Sort.POSITIVE)
+            if any(not interior or not v.ops.isdisjoint(("impossible", "undefined")) for v in involved):
+                block += [self._each_element(law, {}, redraw) for law in self._symbols.laws[variable]]
+        return tuple(block)
+
+
+def _risky_terms(log_density: Expr) -> Expr:
+    """The terms that may be the log of zero, or undefined."""
+    if log_density.ops.isdisjoint(("impossible", "undefined", "log_probability")):
+        return ZERO
+    if log_density.op == "add":
+        return weighted_sum((_risky_terms(term), abs(weight)) for term, weight in terms(log_density))
+    if log_density.op == "if":
+        return choose(log_density.args[0], *map(_risky_terms, log_density.args[1:]))
+    return log_density

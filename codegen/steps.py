@@ -1,0 +1,204 @@
+"""Steps: what a definition does, with algebra for its formulas. Later passes rewrite them into simpler steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from codegen.algebra.nodes import Expr
+from typing_rules.problems import NOWHERE, Span
+
+
+@dataclass(frozen=True)
+class Step:
+    span: Span = field(default=NOWHERE, kw_only=True)
+
+
+Block = tuple[Step, ...]
+
+
+@dataclass(frozen=True)
+class Result(Step):
+    """Add to what the definition returns: a density's log, or an estimator's log weight."""
+
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Let(Step):
+    symbol: Expr
+    value: Expr
+
+
+@dataclass(frozen=True)
+class When(Step):
+    condition: Expr
+    then: Block
+    otherwise: Block = ()
+
+
+@dataclass(frozen=True)
+class Loop(Step):
+    symbols: tuple[Expr, ...]
+    guard: Expr
+    body: Block
+    descending: bool = False
+
+
+@dataclass(frozen=True)
+class Descent(Step):
+    """A recursion with an uneven stride: `down` at `start`, at `following` and so on, then `up` on the way back."""
+
+    symbol: Expr
+    start: Expr
+    down: Block
+    following: Expr
+    up: Block
+
+
+@dataclass(frozen=True)
+class Chain(Step):
+    """`fix`. A continuing chain warms up once, and any other at each run."""
+
+    body: Block
+    continuing: bool
+
+
+@dataclass(frozen=True)
+class Invoke(Step):
+    name: str
+    args: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Update(Step):
+    """Give one element a new value, for which `value` stands in the formulas.
+
+    `withdraw` takes the element's terms out of the tables before the value is chosen, `leave` takes out those of the
+    tables that had to stay whole until then, and `restore` puts them all back once the value is written.
+    """
+
+    variable: Expr
+    indices: tuple[Expr, ...]
+    value: Expr
+    withdraw: Block = field(default=(), kw_only=True)
+    leave: Block = field(default=(), kw_only=True)
+    restore: Block = field(default=(), kw_only=True)
+
+
+@dataclass(frozen=True)
+class Sample(Update):
+    """As unfolded: `log_density` reads the state. Localising turns it into one of the next two."""
+
+    log_density: Expr
+
+
+@dataclass(frozen=True)
+class DrawFinite(Update):
+    log_weight: Expr
+
+
+@dataclass(frozen=True)
+class DrawProduct(DrawFinite):
+    """The weight is also `factor * exp(exponent)`, which is used unless it leaves the range of floating point."""
+
+    factor: Expr
+    exponent: Expr
+
+
+@dataclass(frozen=True)
+class DrawLaw(Update):
+    """Draw `value` from a law, or from an `if` of laws, and write `result`."""
+
+    law: Expr
+    result: Expr
+
+
+@dataclass(frozen=True)
+class Propose(Update):
+    """Draw `value` from `law`. Keep it, if it is `possible`, with probability exp(log_ratio)."""
+
+    law: Expr
+    possible: Expr
+    log_ratio: Expr
+
+
+@dataclass(frozen=True)
+class Accumulate(Step):
+    array: Expr
+    indices: tuple[Expr, ...]
+    amount: Expr
+
+
+@dataclass(frozen=True)
+class Store(Step):
+    array: Expr
+    indices: tuple[Expr, ...]
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Allocate(Step):
+    array: Expr
+
+
+@dataclass(frozen=True)
+class Region(Step):
+    """A stretch of work that finds its tables up to date, and keeps them so."""
+
+    body: Block
+
+
+AnyStep = TypeVar("AnyStep", bound=Step)
+
+
+def _is_block(value: Any) -> bool:
+    return isinstance(value, tuple) and bool(value) and isinstance(value[0], Step)
+
+
+def formulas(step: Step) -> Iterator[Expr]:
+    """The step's own expressions, without those of the steps inside it."""
+    for value in vars(step).values():
+        yield from (item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Expr))
+
+
+def walk(block: Block) -> Iterator[Step]:
+    for step in block:
+        yield step
+        for value in vars(step).values():
+            if _is_block(value):
+                yield from walk(value)
+
+
+def map_own_formulas(step: AnyStep, change: Callable[[Expr], Expr]) -> AnyStep:
+    changes: dict[str, Any] = {}
+    for name, value in vars(step).items():
+        if isinstance(value, Expr):
+            changes[name] = change(value)
+        elif isinstance(value, tuple) and value and isinstance(value[0], Expr):
+            changes[name] = tuple(map(change, value))
+    return replace(step, **changes)
+
+
+def map_blocks(step: AnyStep, change: Callable[[Block], Block]) -> AnyStep:
+    changes: dict[str, Any] = {name: change(value) for name, value in vars(step).items() if _is_block(value)}
+    return replace(step, **changes)
+
+
+def map_steps(block: Block, change: Callable[[Step], Step | Block]) -> Block:
+    """Rewrite every step, inner ones first."""
+    results = [change(map_blocks(step, lambda inner: map_steps(inner, change))) for step in block]
+    return tuple(step for result in results for step in (result if isinstance(result, tuple) else (result,)))
+
+
+def map_formulas(block: Block, change: Callable[[Expr], Expr]) -> Block:
+    return map_steps(block, lambda step: map_own_formulas(step, change))
+
+
+def mentioned(block: Block) -> frozenset[Expr]:
+    return frozenset[Expr]().union(*(expr.free for step in walk(block) for expr in formulas(step)))
+
+
+def written(block: Block) -> frozenset[Expr]:
+    return frozenset(step.variable for step in walk(block) if isinstance(step, Update))

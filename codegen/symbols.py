@@ -1,0 +1,168 @@
+"""A model's names as algebra symbols, and its expressions, sets and laws in terms of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from codegen.algebra import nodes
+from codegen.algebra.arithmetic import HALF, call
+from codegen.algebra.arrays import row
+from codegen.algebra.conditions import all_of, any_of, at_most, choose, equal, in_range, less, negation, when
+from codegen.algebra.laws import law
+from codegen.algebra.nodes import FALSE, TRUE, Expr, Role, Values, index, number, symbol
+from codegen.algebra.sums import total
+from typing_rules import expressions as core
+from typing_rules.distributions import FAMILIES, Support
+from typing_rules.model import Declaration, Distribution, Law, LawChoice, LawDefinition, Model, Sort
+from typing_rules.sets import VarSet, membership
+
+Scope = Mapping[str, Expr]
+
+_OPERATORS: dict[str, Callable[..., Expr]] = {
+    "+": lambda a, b: a + b,
+    "-": lambda a, b: a - b,
+    "*": lambda a, b: a * b,
+    "/": lambda a, b: a / b,
+    "^": lambda a, b: call("pow", a, b),
+    "neg": lambda a: -a,
+    "sqrt": lambda a: a**HALF,
+    "==": equal,
+    "!=": lambda a, b: negation(equal(a, b)),
+    "<": less,
+    "<=": at_most,
+    ">": lambda a, b: less(b, a),
+    ">=": lambda a, b: at_most(b, a),
+    "&&": all_of,
+    "||": any_of,
+    "!": negation,
+    "indicator": lambda condition: when(condition, 1),
+}
+_VALUES = {
+    Sort.COUNT: nodes.COUNT,
+    Sort.REAL: nodes.REAL,
+    Sort.POSITIVE: nodes.POSITIVE,
+    Sort.UNIT: nodes.UNIT,
+    Sort.SIMPLEX: Values("component"),
+}
+
+
+class Symbols:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.sizes = {
+            name: number(domain.size) if domain.size else symbol(name, Role.SIZE, Values("size"))
+            for name, domain in model.domains.items()
+        }
+        self.laws: dict[str, list[LawDefinition]] = {d.name: [] for d in model.variables}
+        for definition in model.laws.values():
+            self.laws[definition.target.variable].append(definition)
+        self.sorts = {name: self._narrowest_sort(d) for name, d in model.declarations.items()}
+        self.arrays = {name: self._array(d) for name, d in model.declarations.items()}
+
+    def _array(self, declaration: Declaration) -> Expr:
+        sort, domain = self.sorts[declaration.name], declaration.value_type.domain
+        axes = (*declaration.axes, domain) if sort is Sort.SIMPLEX else declaration.axes
+        return symbol(
+            declaration.name,
+            Role.VARIABLE if declaration.random else Role.CONSTANT,
+            Values("index", self.sizes[domain]) if sort is Sort.FINITE else _VALUES[sort],
+            tuple(self.sizes[axis] for axis in axes),
+        )
+
+    def _narrowest_sort(self, declaration: Declaration) -> Sort:
+        """A `Real` whose laws are all gammas is a `Positive`: its shape and its transform follow from that."""
+        declared = declaration.value_type.sort
+        if declared not in (Sort.REAL, Sort.POSITIVE) or not declaration.random:
+            return declared
+        sorts = {_sort_of(d) for definition in self.laws[declaration.name] for d in distributions_in(definition.law)}
+        return sorts.pop() if sorts in ({Sort.POSITIVE}, {Sort.UNIT}) else declared
+
+    def axes(self, variable: str) -> tuple[Expr, ...]:
+        return tuple(self.sizes[axis] for axis in self.model.declarations[variable].axes)
+
+    def binders(self, binders: Sequence[core.Binder]) -> dict[str, Expr]:
+        return {binder.name: index(self.sizes[binder.domain], binder.name) for binder in binders}
+
+    def fresh_element(self, variable: str) -> tuple[Expr, ...]:
+        return tuple(map(index, self.axes(variable)))
+
+    def fresh_value(self, variable: str, name: str = "") -> Expr:
+        """A symbol for one element's value, which for a simplex is an array."""
+        array = self.arrays[variable].data
+        return nodes.local(name, array.values, array.axes[len(self.axes(variable)) :])
+
+    def read(self, variable: str, indices: Sequence[Expr]) -> Expr:
+        """One element's value, which for a simplex is a row."""
+        array = self.arrays[variable]
+        components = tuple(map(index, array.data.axes[len(indices) :]))
+        return row(components, array[(*indices, *components)])
+
+    def exists(self, variable: str, indices: Sequence[Expr]) -> Expr:
+        return all_of(*map(in_range, indices, self.axes(variable)))
+
+    def expression(self, expr: core.Expr, scope: Scope) -> Expr:
+        match expr:
+            case core.Number(value):
+                return number(value)
+            case core.Truth(value):
+                return TRUE if value else FALSE
+            case core.Param(name):
+                return scope[name]
+            case core.Last(domain):
+                return self.sizes[domain] - 1
+            case core.Read(name, indices):
+                return self.arrays[name][self.expressions(indices, scope)]
+            case core.Op(op, args):
+                operands = self.expressions(args, scope)
+                return _OPERATORS[op](*operands) if op in _OPERATORS else call(op, *operands)
+            case core.Total(binder, body) | core.Row(binder, body):
+                bound = self.binders([binder])
+                term, symbols = self.expression(body, {**scope, **bound}), list(bound.values())
+                return total(symbols, TRUE, term) if isinstance(expr, core.Total) else row(symbols, term)
+            case core.Pick(position, items):
+                return _picked(self.expression(position, scope), self.expressions(items, scope), 0)
+
+    def expressions(self, exprs: Sequence[core.Expr], scope: Scope) -> tuple[Expr, ...]:
+        return tuple(self.expression(expr, scope) for expr in exprs)
+
+    def member(self, varset: VarSet, variable: str, element: Sequence[Expr], scope: Scope) -> Expr:
+        # No author's name starts with a digit.
+        at = {str(axis): position for axis, position in enumerate(element[: len(self.axes(variable))])}
+        return self.expression(membership(varset, variable, tuple(map(core.Param, at))), {**scope, **at})
+
+    def log_density(self, of: Law, variable: str, value: Expr, scope: Scope) -> Expr:
+        if isinstance(of, LawChoice):
+            then, otherwise = (self.log_density(branch, variable, value, scope) for branch in (of.then, of.otherwise))
+            return choose(self.expression(of.condition, scope), then, otherwise)
+        size = self.sizes.get(self.model.declarations[variable].value_type.domain)
+        return law(of.family, size, value, self.expressions(of.args, scope))
+
+    def law_at(self, definition: LawDefinition, scope: Scope) -> Expr:
+        """The law's log density at the state. A target that is out of range is no variable, and has none."""
+        variable, indices = definition.target.variable, self.expressions(definition.target.indices, scope)
+        value = self.read(variable, indices)
+        return when(self.exists(variable, indices), self.log_density(definition.law, variable, value, scope))
+
+
+def distributions_in(of: Law) -> Iterator[Distribution]:
+    if isinstance(of, LawChoice):
+        yield from distributions_in(of.then)
+        yield from distributions_in(of.otherwise)
+    else:
+        yield of
+
+
+def _sort_of(distribution: Distribution) -> Sort:
+    support = FAMILIES[distribution.family].support
+    if support is Support.BETWEEN:
+        low, high = (a.value if isinstance(a, core.Number) else None for a in distribution.args)
+        return Sort.UNIT if (low, high) == (0, 1) else Sort.REAL
+    return {Support.POSITIVE: Sort.POSITIVE, Support.UNIT: Sort.UNIT}.get(support, Sort.REAL)
+
+
+def _picked(position: Expr, items: Sequence[Expr], first: int) -> Expr:
+    if len(items) == 1:
+        return items[0]
+    half = len(items) // 2
+    lower, upper = _picked(position, items[:half], first), _picked(position, items[half:], first + half)
+    return choose(less(position, first + half), lower, upper)

@@ -1,0 +1,147 @@
+"""The tables that generated code keeps between calls, each defined by a sum over the state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from codegen.algebra.arithmetic import multiply
+from codegen.algebra.bounds import interval, is_whole
+from codegen.algebra.nodes import COUNT, INTEGER, ONE, REAL, Expr, Role, Values, size_of, symbol, with_role
+from codegen.algebra.rewrite import bind
+
+Indices = tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """For each value of the keys, the sum of `amount` over the `symbols` that satisfy `guard` and give those keys."""
+
+    symbols: Indices
+    guard: Expr
+    keys: Indices
+    amount: Expr
+
+    @property
+    def parts(self) -> Indices:
+        return (self.guard, self.amount, *self.keys)
+
+    @property
+    def sources(self) -> list[Expr]:
+        """The variables that it reads."""
+        return list(dict.fromkeys(v for part in self.parts for v in with_role(part, Role.VARIABLE)))
+
+    @property
+    def term_count(self) -> Expr:
+        return multiply(map(size_of, self.symbols))
+
+
+@dataclass(frozen=True)
+class Dense:
+    """An array with an entry for every key. With a `cursor`, it holds only the terms whose first symbol is below it."""
+
+    statistic: Statistic
+    array: Expr
+    cursor: Expr | None = None
+
+    @property
+    def arrays(self) -> Indices:
+        return (self.array, self.cursor) if self.cursor else (self.array,)
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """The keys that occur, grouped by the leading ones: row r holds entries start[r] .. start[r + 1] - 1.
+
+    It is rebuilt and never updated, so it serves only where its sources stand still.
+    """
+
+    statistic: Statistic
+    start: Expr
+    columns: Indices  # for each of the remaining keys, its value at each entry
+    amounts: Expr
+
+    @property
+    def arrays(self) -> Indices:
+        return (self.start, *self.columns, self.amounts)
+
+    @property
+    def row_keys(self) -> Indices:
+        return self.statistic.keys[: -len(self.columns)]
+
+
+Table = Dense | Sparse
+
+
+def key_size(key: Expr) -> Expr:
+    return size_of(key if key.op == "symbol" else key.args[0])
+
+
+def flattened(indices: Sequence[Expr], keys: Sequence[Expr]) -> Expr:
+    position = indices[0]
+    for next_index, key in zip(indices[1:], keys[1:], strict=True):
+        position = position * key_size(key) + next_index
+    return position
+
+
+class Tables:
+    """Every table of one module. Equal statistics share a table."""
+
+    def __init__(self) -> None:
+        self._by_definition: dict[tuple[object, ...], Table] = {}
+        self._by_array: dict[Expr, Table] = {}
+        self._names: set[str] = set()
+
+    def __getitem__(self, array: Expr) -> Table:
+        return self._by_array[array]
+
+    def used_by(self, symbols: frozenset[Expr]) -> list[Table]:
+        return [table for table in self._by_definition.values() if not symbols.isdisjoint(table.arrays)]
+
+    def dense(self, statistic: Statistic, *, running: bool = False) -> Dense:
+        def create(name: str) -> Table:
+            array = symbol(name, Role.TABLE, _values(statistic), tuple(map(key_size, statistic.keys)))
+            return Dense(statistic, array, symbol(f"{name}_cursor", Role.TABLE, COUNT) if running else None)
+
+        table = self._shared(statistic, "running" if running else "", create)
+        assert isinstance(table, Dense)
+        return table
+
+    def sparse(self, statistic: Statistic, row_keys: int) -> Sparse:
+        def create(name: str) -> Table:
+            entries, rows = statistic.term_count, multiply(map(key_size, statistic.keys[:row_keys]))
+            start = symbol(f"{name}_start", Role.TABLE, Values("index", entries + 1), (rows + 1,))
+            columns = tuple(
+                symbol(f"{name}_key{n}", Role.TABLE, Values("index", key_size(key)), (entries,))
+                for n, key in enumerate(statistic.keys[row_keys:])
+            )
+            return Sparse(statistic, start, columns, symbol(name, Role.TABLE, _values(statistic), (entries,)))
+
+        table = self._shared(statistic, "grouped", create, row_keys)
+        assert isinstance(table, Sparse)
+        return table
+
+    def _shared(self, statistic: Statistic, kind: str, create: Callable[[str], Table], variant: int = 0) -> Table:
+        definition = (kind, variant, bind("sum", statistic.symbols, statistic.parts))
+        if definition not in self._by_definition:
+            table = self._by_definition[definition] = create(self._unused_name(statistic, kind))
+            self._by_array.update(dict.fromkeys(table.arrays, table))
+        return self._by_definition[definition]
+
+    def _unused_name(self, statistic: Statistic, kind: str) -> str:
+        words = [kind, "count" if statistic.amount is ONE else "sum", *_array_names(statistic.amount)]
+        by = [name for key in statistic.keys for name in _array_names(key.args[0] if key.op == "at" else ONE)]
+        base = "_".join(filter(None, [*words, *(["by", *by] if by else _array_names(statistic.guard))]))
+        name = next(n for n in (base, *(f"{base}_{k}" for k in range(2, len(self._names) + 3))) if n not in self._names)
+        self._names.add(name)
+        return name
+
+
+def _array_names(expr: Expr) -> list[str]:
+    return sorted(s.data.name for s in with_role(expr, Role.VARIABLE, Role.CONSTANT))
+
+
+def _values(statistic: Statistic) -> Values:
+    if not is_whole(statistic.amount):
+        return REAL
+    return COUNT if interval(statistic.amount)[0] >= 0 else INTEGER

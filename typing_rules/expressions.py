@@ -115,6 +115,13 @@ def negation(condition: Expr) -> Expr:
     return Truth(not condition.value) if isinstance(condition, Truth) else Op("!", (condition,))
 
 
+def operands(op: str, condition: Expr) -> tuple[Expr, ...]:
+    """The parts of a nested `&&` or `||`."""
+    if isinstance(condition, Op) and condition.op == op:
+        return tuple(operand for arg in condition.args for operand in operands(op, arg))
+    return (condition,)
+
+
 def equals(left: Expr, right: Expr) -> Expr:
     return Op("==", (left, right))
 

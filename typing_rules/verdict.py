@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
 from typing_rules.expressions import Binder, Expr
-from typing_rules.problems import Problem, Span
+from typing_rules.problems import Problem, Rejected, Span
 from typing_rules.terms import Program, Term
 from typing_rules.types import Type
 
@@ -58,6 +58,14 @@ class Obligation:
     path: tuple[Element, ...] = ()  # an active path against an independence, where one was found
 
 
+class Refuted(Rejected):
+    """A rejection that comes with the obligations shown to be false."""
+
+    def __init__(self, problems: tuple[Problem, ...], obligations: tuple[Obligation, ...]) -> None:
+        super().__init__(problems)
+        self.obligations = obligations
+
+
 @dataclass(frozen=True)
 class Derivation:
     """The rule that gave a term its type, and the derivations of its premises."""
@@ -66,6 +74,21 @@ class Derivation:
     term: Term
     type: Type
     premises: tuple[Derivation, ...] = ()
+    obligations: tuple[Obligation, ...] = ()  # those of this step alone
+    params: tuple[Binder, ...] = ()  # the context in which the type holds
+    facts: tuple[Expr, ...] = ()
+    weighs_evidence: bool = False  # an estimator whose mean weight is the density of its conditioning
+
+    def steps(self) -> Iterator[Derivation]:
+        """This derivation and all below it, premises first. A shared one comes once."""
+        seen, stack = {id(self)}, [(self, iter(self.premises))]
+        while stack:
+            premise = next((p for p in stack[-1][1] if id(p) not in seen), None)
+            if premise is None:
+                yield stack.pop()[0]
+            else:
+                seen.add(id(premise))
+                stack.append((premise, iter(premise.premises)))
 
 
 @dataclass(frozen=True)

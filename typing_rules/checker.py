@@ -1,0 +1,101 @@
+"""Checking a whole program: first its model, then each definition in turn."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from typing_rules import errors
+from typing_rules.context import Scope
+from typing_rules.definitions import check_definition, infer
+from typing_rules.graph import Graph
+from typing_rules.intervals import Bounds
+from typing_rules.logic import Logic
+from typing_rules.model import Model
+from typing_rules.model_validity import check_law_definition, require_one_law_each
+from typing_rules.problems import Problem, Rejected, Span
+from typing_rules.restarts import Restarts
+from typing_rules.schedule import schedule
+from typing_rules.solver import Solver
+from typing_rules.terms import Program
+from typing_rules.verdict import Claim, Obligation, Refuted, Status, Verdict
+
+_DEEPEST_RECURSION = 10_000
+
+
+def check_program(program: Program, solver: Solver | None = None) -> Verdict:
+    """A definition that fails is still taken at its declared type, so that later ones are checked too."""
+    model, report = program.model, _Report()
+    logic = Logic(model, solver)
+    with report.recording(model.span):
+        graph = Graph(logic)
+        scope = Scope(logic, graph, Bounds(graph), infer, dict(model.laws))
+    if report.problems:
+        return Verdict(program, tuple(report.problems), (), {})
+    _check_model(scope, model, report)
+    restarts = Restarts(model)
+    for name, definition in program.definitions.items():
+        with report.recording(definition.span):
+            derivation = scope.derivations[name] = check_definition(scope, definition)
+            report.obligations += [obligation for step in derivation.steps() for obligation in step.obligations]
+            report.obligations += restarts.add(definition, derivation)
+        scope.signatures[name] = definition
+    return Verdict(
+        program,
+        tuple(dict.fromkeys(report.problems)),
+        tuple(dict.fromkeys(report.obligations)),
+        scope.derivations,
+        frozenset(name for name, derivation in scope.derivations.items() if derivation.weighs_evidence),
+    )
+
+
+def _check_model(scope: Scope, model: Model, report: _Report) -> None:
+    for law in model.laws.values():
+        with report.recording(law.span):
+            report.obligations += check_law_definition(scope, law)
+    blamed = {(problem.span.file, problem.span.line) for problem in report.problems}
+    for variable in model.variables:
+        with report.recording(variable.span):
+            require_one_law_each(scope, variable)
+    try:
+        schedule(model, scope.logic)
+    except Rejected as rejection:
+        # A law that reads its own target is a cycle too, and has been reported as what it is.
+        report.problems += [p for p in rejection.problems if (p.span.file, p.span.line) not in blamed]
+    if not report.problems:
+        report.obligations.insert(0, _well_defined(model))
+
+
+def _well_defined(model: Model) -> Obligation:
+    return Obligation(
+        Claim.MODEL,
+        Status.PROVED,
+        model.span,
+        "",
+        "the laws multiply to one distribution",
+        "the model defines a distribution, for every size of every domain",
+        "every element has exactly one law, each law fits its target and reads only what its type lists, every read "
+        "is in range, and the elements can be drawn in an order",
+    )
+
+
+class _Report:
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+        self.obligations: list[Obligation] = []
+
+    @contextmanager
+    def recording(self, span: Span) -> Iterator[None]:
+        """The rules recurse over terms, and Python's usual limit is too low for a long chain of steps."""
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(max(limit, _DEEPEST_RECURSION))
+        try:
+            yield
+        except Rejected as rejection:
+            self.problems += rejection.problems
+            self.obligations += rejection.obligations if isinstance(rejection, Refuted) else ()
+        except RecursionError:
+            self.problems.append(errors.too_deep(span))
+        finally:
+            sys.setrecursionlimit(limit)

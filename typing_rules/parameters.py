@@ -1,0 +1,173 @@
+"""That a law's support lies within its target's type, and that its parameters are in range."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+
+from typing_rules import model_errors
+from typing_rules.context import Context, Scope
+from typing_rules.distributions import FAMILIES, Range, Support
+from typing_rules.evidence import Evidence, doubtful, establish, together
+from typing_rules.expressions import (
+    Expr,
+    Last,
+    Number,
+    Op,
+    Param,
+    Read,
+    Row,
+    Total,
+    all_of,
+    free_params,
+    substitute,
+    walk,
+)
+from typing_rules.intervals import MayBeUndefined
+from typing_rules.model import Distribution, Law, Model, Sort, ValueType
+from typing_rules.notation import show
+from typing_rules.polynomials import constant_value
+from typing_rules.problems import Rejected, Span
+from typing_rules.reads import Place, distributions, is_whole_number
+from typing_rules.sets import Slice
+from typing_rules.verdict import Claim, Obligation, Status
+
+SUM_TOLERANCE = 1e-6
+
+_ZERO, _ONE = Number(0), Number(1)
+_LONGEST_ROW_TO_ADD_UP = 256
+_SORTS = {
+    Support.BOOL: (Sort.FINITE,),
+    Support.FINITE: (Sort.FINITE,),
+    Support.UP_TO_FIRST: (Sort.COUNT, Sort.FINITE),
+    Support.COUNT: (Sort.COUNT,),
+    Support.BETWEEN: (Sort.REAL, Sort.POSITIVE, Sort.UNIT),
+    Support.REAL: (Sort.REAL,),
+    Support.POSITIVE: (Sort.REAL, Sort.POSITIVE),
+    Support.UNIT: (Sort.REAL, Sort.POSITIVE, Sort.UNIT),
+    Support.SIMPLEX: (Sort.SIMPLEX,),
+}
+_ARGUMENTS = {
+    Status.PROVED: "by bounds that follow from the types and from the supports of the laws",
+    Status.CHECKED: "depends on the data, and is tested on loading",
+}
+
+
+def check_law(context: Context, law: Law, target: Slice, span: Span) -> tuple[Obligation, ...]:
+    """Gives no obligation where every parameter is a literal in range."""
+    model = context.model
+    value_type = model.declarations[target.variable].value_type
+    leaves, findings = distributions(law, context.place), []
+    for distribution, place in leaves:
+        if not _fits(model, distribution, value_type):
+            fitting = [name for name in FAMILIES if _fits(model, Distribution(name, ()), value_type)]
+            raise Rejected(model_errors.misfit(distribution, model.declarations[target.variable], fitting))
+        for arg, evidence in _requirements(context.scope, distribution, place, target, value_type):
+            if evidence.status is Status.REFUTED:
+                raise Rejected(model_errors.parameter_out_of_range(arg, distribution, evidence.doubt))
+            findings.append(evidence)
+    found = together(findings)
+    nodes = (node for distribution, _ in leaves for arg in distribution.args for node in walk(arg))
+    if found.status is Status.PROVED and not any(isinstance(node, Read) for node in nodes):
+        return ()
+    families = " and ".join(dict.fromkeys(show(distribution).partition("(")[0] for distribution, _ in leaves))
+    return (
+        Obligation(
+            Claim.MODEL,
+            found.status,
+            span,
+            context.name,
+            f"{show(target)} ~ {show(law) if len(leaves) == 1 else families}: parameters in range",
+            f"the parameters of {families} for `{show(target)}` are always in range",
+            _ARGUMENTS.get(found.status, f"could not rule out that {found.doubt}"),
+            checks=found.checks,
+        ),
+    )
+
+
+def _fits(model: Model, distribution: Distribution, value_type: ValueType) -> bool:
+    support = FAMILIES[distribution.family].support
+    if value_type.sort not in _SORTS[support]:
+        return False
+    if support is Support.BOOL:
+        return model.domains[value_type.domain].size == 2
+    return all(arg.binder.domain == value_type.domain for arg in distribution.args if isinstance(arg, Row))
+
+
+def _requirements(
+    scope: Scope, distribution: Distribution, place: Place, target: Slice, value_type: ValueType
+) -> Iterator[tuple[Expr, Evidence]]:
+    family, args = FAMILIES[distribution.family], distribution.args
+    for position, ((name, wanted), arg) in enumerate(zip(family.parameters.items(), args, strict=True)):
+        failure = f"`{show(arg)}`, the {name} of {family.name} for `{target.variable}`, is not {wanted}"
+        yield arg, _in_range(scope, place, arg, wanted, args[position - 1], failure)
+    failure = f"`{show(distribution)}` can fall outside {show(value_type)}, the type of `{target.variable}`"
+    if family.support is Support.BETWEEN and value_type.sort is not Sort.REAL:
+        yield args[0], establish(scope, place, Op(">=", (args[0], _ZERO)), failure)
+    if family.support is Support.BETWEEN and value_type.sort is Sort.UNIT:
+        yield args[1], establish(scope, place, Op("<=", (args[1], _ONE)), failure)
+    if family.support is Support.UP_TO_FIRST and value_type.sort is Sort.FINITE:
+        yield args[0], establish(scope, place, Op("<=", (args[0], Last(value_type.domain))), failure)
+
+
+def _in_range(scope: Scope, place: Place, arg: Expr, wanted: Range, previous: Expr, failure: str) -> Evidence:
+    def holds(op: str, left: Expr, right: Expr, where: Place = place) -> Evidence:
+        return establish(scope, where, Op(op, (left, right)), failure)
+
+    if isinstance(arg, Row):
+        inner, component = place.enter((arg.binder,), arg.body)
+        if wanted is Range.POSITIVE_ROW:
+            return _in_range(scope, inner, component, Range.POSITIVE, previous, failure)
+        signs = holds(">=", component, _ZERO, inner)
+        if _sums_to_one(scope.logic.model, arg):
+            return signs
+        error = Op("abs", (Op("-", (Total(arg.binder, arg.body), _ONE)),))
+        return together((signs, holds("<=", error, Number(SUM_TOLERANCE))))
+    finite = (
+        Evidence() if _is_defined(scope, place, arg) else holds("<=", Op("abs", (arg,)), Number(sys.float_info.max))
+    )
+    match wanted:
+        case Range.POSITIVE:
+            return together((finite, holds(">", arg, _ZERO)))
+        case Range.NON_NEGATIVE:
+            return together((finite, holds(">=", arg, _ZERO)))
+        case Range.PROBABILITY:
+            return establish(scope, place, all_of(Op(">=", (arg, _ZERO)), Op("<=", (arg, _ONE))), failure)
+        case Range.COUNT:
+            return together((holds(">=", arg, _ZERO), _is_whole(scope.logic.model, arg, failure)))
+        case Range.ABOVE_PREVIOUS:
+            width = constant_value(Op("-", (arg, previous)))
+            return together((finite, holds(">", arg, previous) if width is None else holds(">", Number(width), _ZERO)))
+    return finite
+
+
+def _is_defined(scope: Scope, place: Place, arg: Expr) -> bool:
+    try:
+        scope.bounds.of(arg, {binder.name: binder.domain for binder in place.binders})
+    except MayBeUndefined:
+        return False
+    return True
+
+
+def _is_whole(model: Model, arg: Expr, failure: str) -> Evidence:
+    while isinstance(arg, Total):
+        arg = arg.body
+    if (value := constant_value(arg)) is not None:
+        return Evidence() if float(value).is_integer() else Evidence(Status.REFUTED, doubt=failure)
+    return Evidence() if is_whole_number(model, arg) else doubtful(failure)
+
+
+def _sums_to_one(model: Model, row: Row) -> bool:
+    """It is a simplex, or is divided by its own sum, or adds up to 1 as written."""
+    component = Param(row.binder.name)
+    match row.body:
+        case Read(name, (*leading, last)) if model.declarations[name].value_type.sort is Sort.SIMPLEX:
+            spans = model.declarations[name].value_type.domain == row.binder.domain
+            return spans and last == component and not any(component.name in free_params(i) for i in leading)
+        case Op("/", (top, Total(binder, body) as bottom)) if component.name not in free_params(bottom):
+            return binder.domain == row.binder.domain and substitute(body, {binder.name: component}) == top
+    size = model.domains[row.binder.domain].size
+    if size is None or size > _LONGEST_ROW_TO_ADD_UP:
+        return False
+    total = constant_value(Op("+", tuple(substitute(row.body, {component.name: Number(j)}) for j in range(size))))
+    return total is not None and abs(total - 1) <= SUM_TOLERANCE

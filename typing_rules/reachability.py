@@ -1,0 +1,95 @@
+"""That the kernel under a `fix`, as a whole, is irreducible and aperiodic on its target's support."""
+
+from __future__ import annotations
+
+from typing_rules import errors
+from typing_rules.context import Context, Scope
+from typing_rules.evidence import Evidence, doubtful, together
+from typing_rules.formulas import both
+from typing_rules.intervals import hull
+from typing_rules.notation import show
+from typing_rules.positivity import certain_values, covers, positive_conditional, proposed_values
+from typing_rules.reads import Place
+from typing_rules.sets import by_variable
+from typing_rules.small_worlds import search
+from typing_rules.solver import Outcome
+from typing_rules.terms import Call, Fix, Metropolis
+from typing_rules.transitions import find_trap
+from typing_rules.verdict import Claim, Derivation, LoadCheck, Obligation, Refuted, Status
+
+_STEPS = ("lift", "mh", "nuts")
+_COMBINERS = ("compose", "for", "if")
+
+
+def reachability(context: Context, term: Fix, kernel: Derivation) -> Obligation:
+    """If the target is positive on a product of supports, and each step can both stay and reach every value of what
+    it moves, then one sweep can change any one element to anything, and so the chain mixes.
+    """
+    scope = context.scope
+
+    def obligation(status: Status, argument: str, checks: tuple[LoadCheck, ...] = ()) -> Obligation:
+        statement = f"{show(kernel.type)} is irreducible and aperiodic"
+        words = f"the chain can reach every possible value of `{show(kernel.type.targets)}`, and has no period"
+        return Obligation(
+            Claim.REACHABILITY, status, term.span, context.name, statement, words, argument, checks=checks
+        )
+
+    steps, is_single = _steps(scope, kernel)
+    reach = together(_reach(scope, step) for step in steps)
+    if is_single and reach.suffices and steps and steps[0].rule != "nuts":
+        return obligation(reach.status, "its one step can reach every possible value in one move", reach.checks)
+    positive = positive_conditional(scope, kernel.type)
+    found = together((positive, reach))
+    if found.suffices:
+        argument = "the target has no zeros, and each step is `nuts` or can reach every value in one move"
+        return obligation(found.status, argument + "; the data is tested for zeros" * bool(found.checks), found.checks)
+    trap = _never_proposed(context, kernel, steps) if positive.suffices else None
+    if trap is None:
+        trap, exhaustive = search(scope, kernel.type, context.place, lambda world: find_trap(world, kernel))
+        if trap is None and exhaustive:
+            return obligation(Status.PROVED, "by listing every possible state and the moves between them")
+    if trap is None:
+        return obligation(Status.ASSUMED, f"could not be decided: it may be that {found.doubt}")
+    raise Refuted((errors.chain_stuck(term.span, kernel.type, trap),), (obligation(Status.REFUTED, trap),))
+
+
+def _steps(scope: Scope, kernel: Derivation) -> tuple[list[Derivation], bool]:
+    """The elementary steps, with any call that cannot be followed; and whether the kernel is just one step."""
+    steps, pending, called, is_single = [], [kernel], set(), True
+    while pending:
+        current = pending.pop()
+        is_single &= current.rule not in _COMBINERS
+        if current.rule == "call" and isinstance(current.term, Call) and current.term.name in scope.derivations:
+            if current.term.name not in called:
+                called.add(current.term.name)
+                pending.append(scope.derivations[current.term.name])
+        elif current.rule in (*_STEPS, "call"):
+            steps.append(current)
+        elif current.rule != "nothing":
+            pending.extend(reversed(current.premises))
+    return steps, is_single
+
+
+def _reach(scope: Scope, step: Derivation) -> Evidence:
+    if step.rule == "mh" and isinstance(step.term, Metropolis):
+        return covers(scope, Place(step.params, step.facts), step.term.proposal, step.term.target)
+    return doubtful(f"`{show(step.term)}` does not reach every value") if step.rule == "call" else Evidence()
+
+
+def _never_proposed(context: Context, kernel: Derivation, steps: list[Derivation]) -> str | None:
+    """A numeric variable that only `mh` moves, by proposals that all miss some of its values."""
+    scope = context.scope
+    for variable in by_variable(kernel.type.targets):
+        moving = [step for step in steps if variable in by_variable(step.type.targets)]
+        offered = [
+            proposed_values(scope, Place(step.params, step.facts), step.term.proposal)
+            for step in moving
+            if step.rule == "mh" and isinstance(step.term, Metropolis)
+        ]
+        possible = certain_values(scope, variable)
+        if possible and offered and len(offered) == len(moving) and not hull(offered).contains(possible):
+            is_there = both(context.formula, context.has_element(kernel.type.targets, variable))
+            if context.logic.solver.solve(is_there).outcome is Outcome.POSSIBLE:
+                low, high = (end.value for end in hull(offered))
+                return f"`{variable}` can lie outside {low:g} to {high:g}, but no step proposes such a value"
+    return None

@@ -16,7 +16,6 @@ from typing_rules.expressions import (
     TRUE,
     Binder,
     Expr,
-    Last,
     Number,
     Op,
     Param,
@@ -113,9 +112,7 @@ class _Joint:
         if not block.axes:
             return self._product([self._variable(name, held, taken) for name in block.variables])
         counter = Binder(unused_name(self._index_name(block), taken), block.domain, span=self.span)
-        at: Expr = Param(counter.name, span=self.span)
-        if block.descending:
-            at = Op("-", (Last(block.domain), at), span=self.span)
+        at = Param(counter.name, span=self.span)  # `prod` takes a chain in either direction
         here = dict.fromkeys(zip(block.variables, block.axes, strict=True), at)
         step = self.of(block.inner, {**held, **here}, taken | {counter.name})
         return Product(counter, TRUE, step, span=self.span)

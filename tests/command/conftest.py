@@ -40,7 +40,7 @@ def folder(tmp_path, monkeypatch):
     work = tmp_path / "work"
     work.mkdir()
     monkeypatch.chdir(work)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("SHUFFLE_CACHE", str(tmp_path / "cache"))
     for name, text in PROGRAMS.items():
         Path(name).write_text(text)
     return work

@@ -24,7 +24,6 @@ from typing_rules.verdict import Verdict
 
 if TYPE_CHECKING:
     from codegen.extract import Extraction
-
     from shuffle.running import Result
 
 Data = str | Path | Mapping[str, Any]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import accumulate
 from pathlib import Path
@@ -26,6 +27,8 @@ def _parser() -> Lark:
     here = Path(__file__).parent
     # The tables are pickled, so they are kept with the byte code and never in a shared temporary folder.
     tables = here / "__pycache__" / "grammar.tables"
+    with suppress(OSError):
+        tables.parent.mkdir(exist_ok=True)
     return Lark(
         (here / "grammar.lark").read_text(encoding="utf-8"),
         parser="lalr",

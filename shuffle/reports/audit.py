@@ -64,6 +64,8 @@ _SECTIONS = {
     Status.PROVED: ("Proved", "These claims hold for every size of every domain, and for all data.", "Nothing."),
 }
 
+_LONGEST_SOURCE = 240
+
 _TRUSTED = (
     ("The solver", 'Z3 decides sets, ranges and paths. Its answer "unknown" is never taken as a proof.'),
     ("The compiler", "The parser, the typing rules and the code generator are tested, but not formally verified."),
@@ -92,7 +94,10 @@ def build(title: str, verdict: Verdict, loaded: Loaded, names: Mapping[str, str]
     callers = _callers(verdict.program)
 
     def place(span: Span) -> Place:
-        return Place(names[span.file], span.line, (source_line(span, loaded.sources) or "").strip())
+        text = source_line(span, loaded.sources) or ""
+        if len(text) > _LONGEST_SOURCE:
+            text = text[max(span.column - 1, 0) :][:_LONGEST_SOURCE] + " …"
+        return Place(names[span.file], span.line, text.strip())
 
     def entry(obligation: Obligation) -> Entry:
         places = tuple(place(span) for span in expansion_chain(obligation.span) if span.file in names)

@@ -8,6 +8,7 @@ from shuffle.reports.audit import AuditLog, Entry
 from shuffle.reports.wording import printable
 from typing_rules.verdict import Status
 
+_LONGEST_PROVED = 400  # a large network has hundreds of proved claims that each name hundreds of variables
 _ARGUMENT_TITLES = {
     Status.PROVED: "Proof",
     Status.CHECKED: "Test",
@@ -30,7 +31,11 @@ def render(log: AuditLog) -> str:
 
 def _entry(entry: Entry) -> str:
     claim = entry.obligation
-    fields = [("In words", _sentence(claim.words)), ("The author's reason", _text(claim.reason or ""))]
+    statement, words = claim.statement, claim.words
+    if claim.status is Status.PROVED and len(statement) > _LONGEST_PROVED:
+        statement = f"{statement[: _LONGEST_PROVED // 2]} … {statement[-_LONGEST_PROVED // 2 :]}"
+        words = "the claim is shortened here; `shuffle check --json` gives it whole"
+    fields = [("In words", _sentence(words)), ("The author's reason", _text(claim.reason or ""))]
     fields.append((_ARGUMENT_TITLES[claim.status], _sentence(claim.argument)))
     for depth, place in enumerate(entry.places):
         fields.append(
@@ -38,7 +43,7 @@ def _entry(entry: Entry) -> str:
         )
     fields.append(("Resting on it", ", ".join(map(_code, entry.dependents))))
     lines = "\n".join(f"- **{title}:** {text}" for title, text in fields if text)
-    return f"### {claim.kind.capitalize()}: {_code(claim.statement)}\n\n{lines}"
+    return f"### {claim.kind.capitalize()}: {_code(statement)}\n\n{lines}"
 
 
 def _sentence(text: str) -> str:

@@ -38,3 +38,13 @@ def test_the_log_is_the_same_from_any_folder(folder, monkeypatch):
 def test_a_rejected_programs_log_says_so():
     Path("false.sfl").write_text("def independent f() : density(rain | wet) = rain()")
     assert "The program is rejected with 1 error" in shuffle.load("garden.sfl", "false.sfl").audit()
+
+
+def test_a_very_long_claim_is_shortened_only_if_it_is_proved():
+    names = [f"variable_number_{n}" for n in range(40)]
+    listing, laws = ", ".join(names), "".join(f"{name} ~ flip(0.5);" for name in names)
+    model = f"model {{ variable Bool a, b, {listing}; a ~ flip(0.5); b ~ flip(0.2 + 0.5 * a); {laws} }}"
+    for widening, given, whole in (("ind", listing, False), ('assume "so" b,', f"b, {listing}", True)):
+        Path("wide.sfl").write_text(f"{model}\ndef f() : density(a | {given}) = ({widening} {listing}) a()")
+        (heading,) = re.findall("^### Independence.*", shuffle.load("wide.sfl").audit(), re.MULTILINE)
+        assert (listing in heading) == whole

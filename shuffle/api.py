@@ -155,7 +155,7 @@ class Program:
             with room_to_recurse():
                 yield
         except Rejected as rejection:
-            raise SourceRejected(rejection.problems, self._loaded.sources) from None
+            raise SourceRejected(rejection.problems, self._loaded.sources) from rejection.__cause__
 
     def _write(self, path: str | Path | None, text: str) -> None:
         if path is not None:

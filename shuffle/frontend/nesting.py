@@ -24,7 +24,8 @@ def room_to_recurse() -> Iterator[None]:
     sys.setrecursionlimit(max(before, _FRAMES))
     try:
         yield
-    except RecursionError:
-        raise too_deep(NOWHERE) from None
+    except RecursionError as error:
+        hint = "split very long definitions; if there are none, the fault is Shuffle's, so please report it"
+        raise Rejected(Problem("too-deep", NOWHERE, "Shuffle ran out of stack on this program", hint=hint)) from error
     finally:
         sys.setrecursionlimit(before)

@@ -44,9 +44,13 @@ class _CacheFallback:
 
 
 def _register_callees(function: Any) -> None:
-    for name in function.__code__.co_names:
-        if isinstance(callee := function.__globals__.get(name), FunctionType):
-            _register(callee)
+    # The names include attributes, so `log` finds itself in `math.log`.
+    found = [function]
+    for caller in found:
+        for name in caller.__code__.co_names:
+            if isinstance(callee := caller.__globals__.get(name), FunctionType) and callee not in found:
+                found.append(callee)
+                _register(callee)
 
 
 @cache
@@ -54,5 +58,4 @@ def _register(function: FunctionType) -> None:
     """Let compiled code call it, while it stays a plain function for Python."""
     from numba.extending import register_jitable
 
-    _register_callees(function)
     register_jitable(error_model="numpy")(function)

@@ -28,15 +28,17 @@ class Runner(State):
     ) -> None:
         """`data` holds sizes, constants and values by name. A `fix` takes `warmup` steps, then `thin` for each draw."""
         self.warmup, self.thin = warmup, thin
-        self._warm: tuple[Any, ...] = ()  # the call whose chain is warmed up, and the state's versions after it
+        # The last call that moved the state, with the state's versions after it, and the warm-up that it has had.
+        self._warm: dict[tuple[Any, ...], int] = {}
         super().__init__({} if data is None else data, rng, jit)
 
     def call(self, name: str, *args: Any) -> Any:
         """Run a definition: a density returns its log, and an estimator its log weight."""
         definition, args = self._prepared(name, args)
-        steps = self._steps(name, args, self.warmup, self.thin)
+        warmed = self._warm.get(self._moment(name, args), 0)
+        steps = self._steps(self.warmup, self.thin, warmed)
         result = self._apply(definition.function, *args, jit=definition.jit, **steps)
-        self._finished(name, args)
+        self._finished(name, args, max(self.warmup, warmed))
         if result is not None and math.isnan(result):
             raise self._failure(name, "is undefined at this state: a law's parameter is out of range")
         return None if result is None else float(result)
@@ -58,12 +60,15 @@ class Runner(State):
             raise self._failure(name, f"does not draw {strangers[0]!r}")
         if operator.index(draws) < 1:
             raise ValueError("draws must be at least 1")
-        thin = self.thin if thin is None else thin
-        steps = self._steps(name, (), self.warmup if warmup is None else warmup, thin)
+        if definition.kind == "estimator" and "log_weight" in kept:
+            raise self._failure(name, "has a target called log_weight, the name of its weights; rename that variable")
+        warmup, thin = self.warmup if warmup is None else warmup, self.thin if thin is None else thin
+        warmed = self._warm.get(self._moment(name, ()), 0)
+        steps = self._steps(warmup, thin, warmed)
         outputs = {variable: self._output(variable, draws * (variable in kept)) for variable in definition.targets}
         log_weights = np.zeros(draws)
         self._apply(definition.sampler, log_weights, *outputs.values(), jit=True, thin=thin, **steps)
-        self._finished(name, ())
+        self._finished(name, (), max(warmup, warmed))
         if np.isnan(log_weights).any():
             raise self._failure(name, "has an undefined weight: a law's parameter is out of range")
         weights = {"log_weight": log_weights} if definition.kind == "estimator" else {}
@@ -141,29 +146,36 @@ class Runner(State):
     def _prepared(self, name: str, args: tuple[Any, ...]) -> tuple[Definition, tuple[int, ...]]:
         """Check all that the definition's type requires of its caller."""
         definition, args = self._definition(name), self._checked_arguments(name, args)
-        if self._no_start and definition.kind != "density":
-            raise RunError(self._no_start, *definition.source)
         for variable, member in definition.given.items():
             # A single step of a chain is given the rest of the chain's own state.
             own = definition.kind == "kernel" and args and variable in definition.targets
             known = self._known[variable]
             if known is not True and not own and (self._mask(variable, member, args) > known).any():
                 raise DataError(f"{name} is conditioned on {variable}, which was never supplied or sampled", variable)
+        if definition.kind != "density":
+            if self._no_start is None:
+                held = [variable for variable in definition.given if variable not in definition.targets]
+                self._no_start = self._make_possible(jit=True, held=held)
+            if self._no_start:
+                raise RunError(self._no_start, *definition.source)
         if definition.constraint and not self._apply(definition.constraint, *args):
             raise self._failure(name, "is called where the constraint in its type is false")
         return definition, args
 
-    def _steps(self, name: str, args: tuple[int, ...], warmup: int, thin: int) -> dict[str, int]:
+    def _moment(self, name: str, args: tuple[int, ...]) -> tuple[Any, ...]:
+        """A chain continues only if this is as its last call left it."""
+        return name, args, self._assignments, self._arguments["versions"].tobytes()
+
+    def _steps(self, warmup: int, thin: int, warmed: int) -> dict[str, int]:
         if operator.index(warmup) < 0 or operator.index(thin) < 1:
             raise ValueError("warmup must be at least 0, and thin at least 1")
-        warm = self._warm == (name, args, self._arguments["versions"].tobytes())
-        return {"steps": thin if warm else warmup + thin, "all_steps": warmup + thin}
+        return {"steps": max(warmup - warmed, 0) + thin, "all_steps": warmup + thin}
 
-    def _finished(self, name: str, args: tuple[int, ...]) -> None:
+    def _finished(self, name: str, args: tuple[int, ...], warmed: int) -> None:
         definition = self._definitions[name]
         if definition.kind == "density":
             return
-        self._warm = (name, args, self._arguments["versions"].tobytes())
+        self._warm = {self._moment(name, args): warmed}
         for variable, member in definition.targets.items():
             if self._known[variable] is not True:
                 known = self._mask(variable, member, args) | self._known[variable]

@@ -1,6 +1,6 @@
 """The state of a generated module's model: its values, its tables, and which of them can be trusted."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,11 +26,12 @@ class State:
         self._values = {name: values[name] if name in values else self._blank(name) for name in layout.fields}
         # True for a variable that was supplied or sampled in full; else a mask, once any element has been.
         self._known: dict[str, Any] = {name: name in values for name in self._variables}
+        self._missing = np.array([name not in values for name in self._variables], np.int64)
         self._arguments: dict[str, Any] = {
             "rng": np.random.default_rng(rng),
             "versions": np.zeros(len(self._variables), np.int64),
             "built": np.full(layout.table_count, -1, np.int64),
-            "missing": np.array([name not in values for name in self._variables], np.int64),
+            "missing": self._missing,
         }
         for name, size in self.sizes.items():
             self._arguments[layout.identifiers.get(name, name)] = size
@@ -38,7 +39,10 @@ class State:
             self._share(name)
         self._large = sum(array.size for array in self._values.values()) > WORTH_COMPILING
         self._check_constants()
-        self._no_start = self._start()
+        self._apply(layout.draw_missing, jit=self._large)
+        # Why the state is impossible, if it is; None when that has to be found out again.
+        self._no_start: str | None = self._make_possible(jit=self._large)
+        self._assignments = 0
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         view = self._values[self._field(name)].view()
@@ -51,16 +55,19 @@ class State:
         array[...] = convert(name, field, value, self.sizes, self.labels)
         self._share(name)
         if field.random:
-            self._known[name], self._no_start = True, ""
+            self._known[name] = True
+            self._missing[self._variables.index(name)] = 0
             self._changed(name)
-            return
-        self._arguments["built"].fill(-1)
-        try:
-            self._check_constants()
-        except DataError:
-            array[...] = previous
-            self._share(name)
-            raise
+        else:
+            self._arguments["built"].fill(-1)
+            try:
+                self._check_constants()
+            except DataError:
+                array[...] = previous
+                self._share(name)
+                raise
+        self._no_start = None
+        self._assignments += 1
 
     def _field(self, name: str) -> str:
         if name not in self._values:
@@ -117,13 +124,13 @@ class State:
                 at = ", ".join(f"{binder} = {value}" for binder, value in zip(binders, failure[2:], strict=False))
                 raise DataError(f"{message} (at {at})" if at else message, name)
 
-    def _start(self) -> str:
-        """Draw what is missing from its law, and mend the state until it is possible. Says why, if that fails."""
-        layout, missing = self._layout, self._arguments["missing"]
-        self._apply(layout.draw_missing, jit=self._large)
+    def _make_possible(self, jit: bool, held: Container[str] = ()) -> str:
+        """Move the variables that were not supplied, except those `held`, to a possible state. Says why it failed."""
+        layout = self._layout
+        missing = self._missing * np.array([name not in held for name in self._variables], np.int64)
         for sweep in range(SEARCH_SWEEPS if layout.find_impossible else 0):
             report = np.zeros(layout.report_length, np.int64)
-            self._apply(layout.find_impossible, jit=self._large, report=report)
+            self._apply(layout.find_impossible, jit=jit, report=report)
             if not report[0]:
                 break
             name, involved = layout.laws[report[1]]
@@ -135,5 +142,6 @@ class State:
             if layout.mend is None or sweep == SEARCH_SWEEPS - 1:
                 return f"no possible start was found: {reason}. The data may be impossible; else supply a start"
             # An occasional careless sweep leaves a dead end.
-            self._apply(layout.mend, jit=self._large, penalty=np.array([1.5 if sweep % 20 == 19 else 40.0]))
+            penalty = np.array([1.5 if sweep % 20 == 19 else 40.0])
+            self._apply(layout.mend, jit=self._large, missing=missing, penalty=penalty)
         return ""

@@ -61,5 +61,16 @@ def runtime_for(names: Iterable[str]) -> tuple[list[str], list[str]]:
             needed.add(name)
             pending += parts[name].uses
     chosen = [part for part in parts.values() if part.name in needed]
-    imports = sorted((p.source for p in chosen if p.is_import), key=lambda s: ("numpy" in s, s.startswith("from"), s))
-    return imports, [part.source for part in chosen if not part.is_import]
+    return _import_lines(p.source for p in chosen if p.is_import), [p.source for p in chosen if not p.is_import]
+
+
+def _import_lines(imports: Iterable[str]) -> list[str]:
+    """One line a module: the standard library's, and after a gap numpy's."""
+    lines: list[str] = []
+    for line in sorted(imports, key=lambda line: ("numpy" in line, line.startswith("from"), line)):
+        origin, _, name = line.partition("import ")
+        if origin and lines and lines[-1].startswith(origin):
+            lines[-1] += f", {name}"
+        else:
+            lines += ["", line] if line.startswith("import numpy") else [line]
+    return lines

@@ -11,12 +11,15 @@ PYTHON_NAMES = frozenset({*keyword.kwlist, "self", "_"})
 
 class Names:
     def __init__(self, reserved: Iterable[str] = ()) -> None:
-        self._taken = {*PYTHON_NAMES, *reserved}
+        self._reserved = PYTHON_NAMES.union(reserved)
+        self._taken = set(self._reserved)
         self._given: dict[Hashable, str] = {}
 
     def child(self) -> Names:
         """For the locals of one function, which may repeat those of another."""
-        return Names(self._taken)
+        child = Names(self._reserved)
+        child._taken.update(self._taken)
+        return child
 
     def fresh(self, wanted: str) -> str:
         # Python folds identifiers by NFKC, and mangles those that start with two underscores.
@@ -26,7 +29,7 @@ class Names:
         name, count = base, 1
         while name in self._taken:
             count += 1
-            name = f"{base}_" if count == 2 and base in PYTHON_NAMES else f"{base}{count}"
+            name = f"{base}_" if count == 2 and base in self._reserved else f"{base}{count}"
         self._taken.add(name)
         return name
 

@@ -10,17 +10,53 @@ from dataclasses import replace
 
 from codegen.lowering.ir import Body, Do, Fail, For, Function, If, Statement, Temporary, While
 from codegen.lowering.names import Names
+from codegen.lowering.wrapping import WIDTH, filled, wrapped
 
 _TEMPORARY = re.compile(r"(?<!\w)_t\d+(?!\w)")
+_WORD = re.compile(r"[\w\x80-\U0010ffff]+")
 _LONGEST_INLINED = 90
-_WIDTH = 120
 
 
 def tidied(body: Body, names: Names) -> Body:
     """Put each temporary that is used once into its use, and name the others."""
     uses = Counter(name for s in _walk(body) if not isinstance(s, Fail) for name in _TEMPORARY.findall(s.code))
     body = _inlined(body, uses)
+    body = _returned_directly(body, _word_counts(body))
+    body = _without_copies(body, _word_counts(body))
     return _renamed(body, {s.name: names.fresh(s.hint) for s in _walk(body) if isinstance(s, Temporary)})
+
+
+def _word_counts(body: Body) -> Counter[str]:
+    return Counter(word for line in _lines(body, "") for word in _WORD.findall(line))
+
+
+def _returned_directly(body: Body, counts: Counter[str]) -> Body:
+    """A total that gets one term, just before it is returned, is that term."""
+    if len(body) < 3 or not all(isinstance(s, Do) for s in (body[0], *body[-2:])):
+        return body
+    first, added, last = (getattr(s, "code", "") for s in (body[0], *body[-2:]))
+    name = last.removeprefix("return ")
+    if first != f"{name} = 0.0" or not added.startswith(f"{name} += ") or counts[name] != 3:
+        return body
+    return (*body[1:-2], Do(f"{name} = {added.partition(' += ')[2]}"), body[-1])
+
+
+def _without_copies(body: Body, counts: Counter[str]) -> Body:
+    """`a = f(x); b[i] = a` is `b[i] = f(x)`, if nothing else reads `a`."""
+    result: list[Statement] = []
+    for statement in body:
+        if isinstance(statement, For | While | If):
+            statement = replace(statement, body=_without_copies(statement.body, counts))
+        if isinstance(statement, If):
+            statement = replace(statement, otherwise=_without_copies(statement.otherwise, counts))
+        if isinstance(statement, Do) and result and isinstance(result[-1], Do | Temporary):
+            name, _, value = next(_lines((result[-1],), "")).partition(" = ")
+            lead = statement.code.removesuffix(name)
+            if counts[name] == 2 and (lead == "return " or lead.endswith(" = ")):
+                statement = Do(lead + value)
+                result.pop()
+        result.append(statement)
+    return tuple(result)
 
 
 def _walk(body: Body) -> Iterator[Statement]:
@@ -93,20 +129,10 @@ def _escape(character: str) -> str:
 
 
 def source(function: Function) -> str:
-    header = f"def {function.name}({', '.join(function.parameters)}):"
-    if len(header) > _WIDTH:
-        header = "\n".join([f"def {function.name}(", *_wrapped(function.parameters), "):"])
-    return "\n".join([header, f"    {docstring(function.docstring)}", *_lines(function.body, "    ")])
-
-
-def _wrapped(names: tuple[str, ...]) -> Iterator[str]:
-    line = "   "
-    for name in names:
-        if len(line) + len(name) + 2 > _WIDTH:
-            yield line
-            line = "   "
-        line += f" {name},"
-    yield line
+    header = [f"def {function.name}({', '.join(function.parameters)}):"]
+    if len(header[0]) > WIDTH:
+        header = [f"def {function.name}(", *filled((f"{name}," for name in function.parameters), "    "), "):"]
+    return wrapped("\n".join([*header, f"    {docstring(function.docstring)}", *_lines(function.body, "    ")]))
 
 
 def _lines(body: Body, indent: str) -> Iterator[str]:

@@ -1,0 +1,55 @@
+"""Tidying and wrapping change how generated code reads, and nothing else."""
+
+import ast
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from codegen.lowering import ir, printing
+from codegen.lowering.names import Names
+from codegen.lowering.wrapping import WIDTH, wrapped
+
+FORMS = ["({}) + ({})", "({}) - ({})", "({}) * ({})", "({}) / ({})", "({}) and ({})", "({}) or ({})", "f({}, key={})"]
+FORMS += ["-({}) ** ({})", "not ({}) < ({})", "({}) if c else ({})", "({}, {})", "({}) & ({})", "lambda a: ({})[{}]"]
+expressions = st.recursive(
+    st.sampled_from(["a_rather_long_name_for_a_number", "table[position + 1]", "2.5", repr("a = 'b', c: \n" * 12)]),
+    lambda inner: st.builds(str.format, st.sampled_from(FORMS), inner, inner),
+    max_leaves=14,
+)
+STATEMENTS = ["x[i + 1] += {}", "return {}", "if {}:\n    pass", "for i in {}:\n    pass", "g({})"]
+STATEMENTS += ["g(\n    key={},\n)", "{{\n    'key': {},\n}}"]
+
+
+@settings(max_examples=200, derandomize=True, database=None, deadline=None)
+@given(st.sampled_from(STATEMENTS), expressions)
+def test_wrapping_keeps_the_tree(statement, expression):
+    source = statement.format(printing.normalised(expression))
+    assert ast.dump(ast.parse(wrapped(source))) == ast.dump(ast.parse(source))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "total = " + " + ".join(f"weight{n} * log(count{n})" for n in range(20)),
+        f"sweep({', '.join(f'argument{n}' for n in range(30))})",
+        f"raise RunError({'no value is possible ' * 12!r}, 'model.sfl', 3)",
+        printing.docstring(f"density({', '.join(f'node{n}' for n in range(60))})"),
+    ],
+    ids=["sum", "call", "message", "docstring"],
+)
+def test_a_long_line_is_broken(line):
+    assert max(map(len, wrapped(f"        {line}").splitlines())) <= WIDTH < len(line)
+
+
+def test_a_value_that_is_only_copied_loses_its_name():
+    body = (ir.Do("drawn = rng.random()"), ir.Do("x[0] = drawn"))
+    assert printing.tidied(body, Names()) == (ir.Do("x[0] = rng.random()"),)
+    read_again = (*body, ir.Do("y[0] = drawn"))
+    assert printing.tidied(read_again, Names()) == read_again
+
+
+def test_a_total_of_one_term_is_returned_directly():
+    start, term, end = ir.Do("total = 0.0"), ir.Do("total += f(x)"), ir.Do("return total")
+    assert printing.tidied((start, term, end), Names()) == (ir.Do("return f(x)"),)
+    assert printing.tidied((start, term, term, end), Names()) == (start, term, term, end)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from codegen import errors, steps
 from codegen.algebra.nodes import Expr, Role, size_of, with_role
@@ -27,17 +28,25 @@ def _scans(body: Block, incremental: Incremental) -> Iterator[Problem]:
     changing = steps.written(body)
     for update in (step for step in steps.walk(body) if isinstance(step, steps.Update)):
         own = {symbol for position in update.indices for symbol in with_role(position, Role.LOCAL)}
-        for expr in steps.formulas(update):
-            for node, domain in _data_loops(expr, own):
-                # What no update changes is computed once, outside the loop.
-                if with_role(node, Role.LOCAL) or node.mentions(changing):
-                    recursion = "it needs a tabulated recursion that reads what it changes"
-                    reason = recursion if node.op == "table" else incremental.why_no_table(node, update)
-                    yield errors.scans_data(update.span, update.variable.data.name, domain, reason)
+        loops = [loop for expr in steps.formulas(update) for loop in _data_loops(expr)]
+        # Reading the element's own row, as x[i, d] for every d, is no scan.
+        own_axes = {loop.size for loop in loops if any(read.mentions(own) for read in loop.reads)}
+        for node, size, _ in loops:
+            # What no update changes is computed once, outside the loop.
+            if size not in own_axes and (with_role(node, Role.LOCAL) or node.mentions(changing)):
+                recursion = "it needs a tabulated recursion that reads what it changes"
+                reason = recursion if node.op == "table" else incremental.why_no_table(node, update)
+                yield errors.scans_data(update.span, update.variable.data.name, size.data.name, reason)
 
 
-def _data_loops(expr: Expr, own: set[Expr]) -> Iterator[tuple[Expr, str]]:
-    """Outermost loops over a domain of open size that read the model's arrays, outside the update's own row."""
+class _DataLoop(NamedTuple):
+    node: Expr
+    size: Expr
+    reads: list[Expr]
+
+
+def _data_loops(expr: Expr) -> Iterator[_DataLoop]:
+    """Loops over a whole domain of open size that read the model's arrays. A loop over a table's keys is not one."""
     seen, pending = set(), [expr]
     while pending:
         node = pending.pop()
@@ -45,25 +54,11 @@ def _data_loops(expr: Expr, own: set[Expr]) -> Iterator[tuple[Expr, str]]:
             continue
         seen.add(node)
         symbols, args = unbind(node) if node.binders else ((), node.args)
-        reads = [r for arg in args for r in subtrees(arg) if r.op == "at" and _is_data(r.args[0])]
+        pending += args
+        reads = [read for arg in args for read in subtrees(arg) if read.op == "at" and read.args[0].op == "symbol"]
         for symbol in symbols if node.op in ("sum", "table") else ():
-            size, touched = size_of(symbol), [read for read in reads if symbol in read.free]
-            indexed = symbol.data.axes or any(_is_table(n) for arg in args for n in _reads_at(arg, symbol))
-            if size and size.op == "symbol" and touched and not indexed and not any(r.mentions(own) for r in touched):
-                yield node, size.data.name
-                break
-        else:
-            pending += args
-
-
-def _reads_at(expr: Expr, symbol: Expr) -> list[Expr]:
-    """Arrays of open-sized tables are read at a key; a loop over keys is no scan of the data."""
-    return [node.args[0] for node in subtrees(expr) if node.op == "at" and symbol in node.args[1:]]
-
-
-def _is_data(array: Expr) -> bool:
-    return array.op == "symbol" and array.data.role in (Role.VARIABLE, Role.CONSTANT)
-
-
-def _is_table(array: Expr) -> bool:
-    return array.op == "symbol" and array.data.role is Role.TABLE
+            size = size_of(symbol)
+            data = [r for r in reads if symbol in r.free and r.args[0].data.role in (Role.VARIABLE, Role.CONSTANT)]
+            keyed = any(r.args[0].data.role is Role.TABLE and symbol in r.args[1:] for r in reads)
+            if size and size.op == "symbol" and data and not keyed:
+                yield _DataLoop(node, size, data)

@@ -9,7 +9,7 @@ from codegen import steps
 from codegen.algebra.arithmetic import add, call, terms, weighted_sum
 from codegen.algebra.conditions import all_of, choose, equal, negation
 from codegen.algebra.laws import expand_laws
-from codegen.algebra.nodes import COUNT, POSITIVE, TRUE, ZERO, Expr, Role, index, number, symbol, with_role
+from codegen.algebra.nodes import COUNT, POSITIVE, TRUE, ZERO, Expr, Role, index, magnitude, number, symbol, with_role
 from codegen.algebra.rewrite import substitute
 from codegen.algebra.sums import eliminate_pins, total
 from codegen.passes.localise import computable_law, local_density
@@ -145,7 +145,7 @@ def _risky_terms(log_density: Expr) -> Expr:
     if log_density.ops.isdisjoint(("impossible", "undefined", "log_probability")):
         return ZERO
     if log_density.op == "add":
-        return weighted_sum((_risky_terms(term), abs(weight)) for term, weight in terms(log_density))
+        return weighted_sum((_risky_terms(term), magnitude(weight)) for term, weight in terms(log_density))
     if log_density.op == "if":
         return choose(log_density.args[0], *map(_risky_terms, log_density.args[1:]))
     return log_density

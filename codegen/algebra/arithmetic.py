@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 
-from codegen.algebra.bounds import interval, is_positive
+from codegen.algebra.bounds import interval, is_positive, remembered
 from codegen.algebra.conditions import COMPARISONS, as_bracket, choose, negation, when
 from codegen.algebra.nodes import (
     BUILDERS,
@@ -16,33 +16,36 @@ from codegen.algebra.nodes import (
     ZERO,
     Expr,
     Operand,
+    Rational,
     canonical_order,
+    exact,
+    magnitude,
     make,
     number,
     operand,
 )
 
-Weighted = tuple[Expr, Fraction | int]
+Weighted = tuple[Expr, Rational]
 HALF = Fraction(1, 2)
 _LONGEST_RISING_PRODUCT = 3
 
 
-def terms(expr: Expr) -> list[tuple[Expr, Fraction]]:
+def terms(expr: Expr) -> list[Weighted]:
     """The terms with their weights. A constant is a weight of `ONE`."""
     if expr.op == "number":
         return [(ONE, expr.data)] if expr.data else []
     if expr.op != "add":
-        return [(expr, Fraction(1))]
+        return [(expr, 1)]
     return [*zip(expr.args, expr.data[1], strict=True), *([(ONE, expr.data[0])] if expr.data[0] else [])]
 
 
-def factors(expr: Expr) -> list[tuple[Expr, Fraction]]:
+def factors(expr: Expr) -> list[Weighted]:
     """The bases with their exponents."""
     if expr.op == "mul":
         return list(zip(expr.args, expr.data[1], strict=True))
     if expr.op == "add" and len(only := terms(expr)) == 1:
-        return [(number(only[0][1]), Fraction(1)), *factors(only[0][0])]
-    return [] if expr is ONE else [(expr, Fraction(1))]
+        return [(number(only[0][1]), 1), *factors(only[0][0])]
+    return [] if expr is ONE else [(expr, 1)]
 
 
 def sides(comparison: Expr) -> tuple[Expr, str, Expr]:
@@ -60,14 +63,19 @@ def multiply(items: Iterable[Expr]) -> Expr:
 
 
 def weighted_sum(items: Iterable[Weighted]) -> Expr:
-    weights: dict[Expr, Fraction] = defaultdict(Fraction)
+    return _weighted_sum(tuple(items))
+
+
+@remembered
+def _weighted_sum(items: tuple[Weighted, ...]) -> Expr:
+    weights: dict[Expr, Rational] = defaultdict(int)
     for item, scale in items:
         for term, weight in terms(item):
             weights[term] += weight * scale
-    weights = {term: weight for term, weight in weights.items() if weight}
+    weights = {term: exact(weight) for term, weight in weights.items() if weight}
     if simpler := _merged_branches(weights) or _cancelled_lgammas(weights):
         return weighted_sum(simpler)
-    constant = weights.pop(ONE, Fraction(0))
+    constant = weights.pop(ONE, 0)
     args = tuple(sorted(weights, key=canonical_order))
     if not args:
         return number(constant)
@@ -76,9 +84,9 @@ def weighted_sum(items: Iterable[Weighted]) -> Expr:
     return make("add", (constant, tuple(weights[a] for a in args)), args)
 
 
-def _merged_branches(weights: dict[Expr, Fraction]) -> list[Weighted] | None:
+def _merged_branches(weights: dict[Expr, Rational]) -> list[Weighted] | None:
     """One `if` for each condition, with its weight inside it."""
-    groups: dict[Expr, list[tuple[Expr, Expr, Fraction]]] = defaultdict(list)
+    groups: dict[Expr, list[tuple[Expr, Expr, Rational]]] = defaultdict(list)
     for term in sorted((t for t in weights if t.op == "if"), key=canonical_order):
         condition, then, otherwise = term.args
         if condition not in groups and groups and negation(condition) in groups:
@@ -93,7 +101,7 @@ def _merged_branches(weights: dict[Expr, Fraction]) -> list[Weighted] | None:
     return merged
 
 
-def _cancelled_lgammas(weights: dict[Expr, Fraction]) -> list[Weighted] | None:
+def _cancelled_lgammas(weights: dict[Expr, Rational]) -> list[Weighted] | None:
     """lgamma(x + 1) - lgamma(x) = log x."""
     lgammas = sorted((t for t in weights if t.op == "call" and t.data == "lgamma"), key=canonical_order)
     for upper in lgammas:
@@ -108,19 +116,24 @@ def _cancelled_lgammas(weights: dict[Expr, Fraction]) -> list[Weighted] | None:
 
 
 def power_product(items: Iterable[Weighted]) -> Expr:
-    exponents: dict[Expr, Fraction] = defaultdict(Fraction)
+    return _power_product(tuple(items))
+
+
+@remembered
+def _power_product(items: tuple[Weighted, ...]) -> Expr:
+    exponents: dict[Expr, Rational] = defaultdict(int)
     for item, power in items:
-        for base, exponent in _raised(item, Fraction(power)):
+        for base, exponent in _raised(item, power):
             exponents[base] += exponent
-    exponents = {base: exponent for base, exponent in exponents.items() if exponent}
-    if any(e.denominator == 1 and factors(base) != [(base, Fraction(1))] for base, e in exponents.items()):
+    exponents = {base: exact(exponent) for base, exponent in exponents.items() if exponent}
+    if any(e.denominator == 1 and factors(base) != [(base, 1)] for base, e in exponents.items()):
         return power_product(exponents.items())
     if exponents.get(ZERO, 0) > 0:
         return ZERO
     for base in sorted(exponents, key=canonical_order):
         if exponents[base] > 0 and (bracket := as_bracket(base)) and (len(exponents) > 1 or exponents[base] != 1):
             return when(bracket[0], power_product((bracket[1] if b is base else b, e) for b, e in exponents.items()))
-    scale = Fraction(1)
+    scale: Rational = 1
     for base in [b for b in exponents if b.op == "number"]:
         if (value := _number_power(base.data, exponents[base])) is not None:
             scale *= value
@@ -131,7 +144,7 @@ def power_product(items: Iterable[Weighted]) -> Expr:
     return weighted_sum([(args[0] if args else ONE, scale)])
 
 
-def _raised(item: Expr, power: Fraction) -> list[tuple[Expr, Fraction]]:
+def _raised(item: Expr, power: Rational) -> list[Weighted]:
     parts = factors(item)
     if power.denominator == 1:
         return [(base, exponent * power) for base, exponent in parts]
@@ -141,14 +154,14 @@ def _raised(item: Expr, power: Fraction) -> list[tuple[Expr, Fraction]]:
     return split + ([(power_product(signed), power)] if signed else [])
 
 
-def _number_power(base: Fraction, exponent: Fraction) -> Fraction | None:
-    if exponent.denominator == 1 and abs(exponent) <= 64 and base:
-        return base ** int(exponent)
+def _number_power(base: Rational, exponent: Rational) -> Rational | None:
+    if exponent.denominator == 1 and magnitude(exponent) <= 64 and base:
+        return Fraction(base) ** int(exponent)
     folded = _folded(math.pow, base, exponent)
     return folded.data if folded else None
 
 
-def _folded(function: Callable[..., float], *values: Fraction) -> Expr | None:
+def _folded(function: Callable[..., float], *values: Rational) -> Expr | None:
     try:
         return number(function(*map(float, values)))
     except (ValueError, OverflowError):
@@ -187,7 +200,7 @@ def _logarithm(name: str, value: Expr) -> Expr:
         return -call("softplus", complement.args[0])
     parts = factors(value)
     split = [(base, exponent) for base, exponent in parts if interval(base)[0] >= 0 or exponent.denominator > 1]
-    if not split or parts == [(value, Fraction(1))]:
+    if not split or parts == [(value, 1)]:
         return make("call", name, (value,))
     rest = power_product(part for part in parts if part not in split)
     return weighted_sum((call(name, base), exponent) for base, exponent in split) + call(name, rest)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import cache
 
+from codegen.algebra.arithmetic import add
 from codegen.algebra.conditions import all_of, assuming, at_most, choose, negation, same_indices, when
 from codegen.algebra.nodes import BUILDERS, FALSE, ONE, REAL, TRUE, ZERO, Expr, is_closed, local, make
 from codegen.algebra.polynomials import degree, derivative
@@ -12,6 +13,7 @@ from codegen.algebra.rewrite import bind, map_children, reads_of, substitute, un
 from codegen.algebra.sums import total
 
 Indices = tuple[Expr, ...]
+_MOST_CASES = 8
 
 
 def row(symbols: Sequence[Expr], body: Expr) -> Expr:
@@ -80,15 +82,17 @@ def replace_elements(
         if node.op != "sum":
             return map_children(node, lambda child: visit(child, facts))
         symbols, (guard, body) = unbind(node)
-        result, missed = ZERO, TRUE
+        cases = [TRUE]
         for indices in [*reads_of(guard, array), *reads_of(body, array)]:
             if any(array in i.free for i in indices):
                 continue
             hit = member(tuple(i if is_closed(i) else _ANY_INDEX for i in indices))
-            if hit.mentions(symbols) and _ANY_INDEX not in hit.free and (case := all_of(missed, hit)) is not FALSE:
-                result += part(symbols, guard, body, case, facts)
-                missed = all_of(missed, negation(hit))
-        return result + part(symbols, guard, body, missed, facts)
+            if hit.mentions(symbols) and _ANY_INDEX not in hit.free:
+                # Past a few reads, only the terms that have missed so far are split further.
+                kept, splitting = ([], cases) if len(cases) < _MOST_CASES else (cases[:-1], cases[-1:])
+                halves = [all_of(case, half) for case in splitting for half in (hit, negation(hit))]
+                cases = kept + [case for case in halves if case is not FALSE]
+        return add(part(symbols, guard, body, case, facts) for case in cases)
 
     def part(symbols: Indices, guard: Expr, body: Expr, case: Expr, facts: Expr) -> Expr:
         known = all_of(facts, case)

@@ -8,11 +8,10 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from fractions import Fraction
 from functools import cache
 
 from codegen.algebra.bounds import Bound, greatest, interval, is_positive, is_whole, remembered
-from codegen.algebra.nodes import BUILDERS, FALSE, TRUE, ZERO, Expr, Operand, canonical_order, make, operand
+from codegen.algebra.nodes import BUILDERS, FALSE, TRUE, ZERO, Expr, Operand, Rational, canonical_order, make, operand
 from codegen.algebra.rewrite import map_children
 
 COMPARISONS = {"eq": "==", "ne": "!=", "le": "<=", "lt": "<"}
@@ -121,10 +120,10 @@ def all_of(*conditions: Expr) -> Expr:
     return _joined("and", parts)
 
 
-def _linear_form(d: Expr) -> tuple[Expr, int, Fraction]:
+def _linear_form(d: Expr) -> tuple[Expr, int, Rational]:
     """`form`, `sign` and `value` such that d = sign * (form - value)."""
     if d.op != "add":
-        return d, 1, Fraction(0)
+        return d, 1, 0
     sign = 1 if d.data[1][0] > 0 else -1
     return (d - d.data[0]) * sign, sign, -d.data[0] * sign
 

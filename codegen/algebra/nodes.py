@@ -1,7 +1,7 @@
 """Immutable, hash-consed expressions: equal trees are the same object, whatever their bound names.
 
     op          data                 args
-    number      Fraction
+    number      Rational
     symbol      Symbol
     at                               array, *indices       out of range, an index is clamped
     add         constant, weights    terms
@@ -106,7 +106,7 @@ class Expr:
     def __rtruediv__(self, other: Operand) -> Expr:
         return operand(other) / self
 
-    def __pow__(self, exponent: int | Fraction) -> Expr:
+    def __pow__(self, exponent: Rational) -> Expr:
         return BUILDERS["mul"]((None, (exponent,)), (self,))
 
     def __getitem__(self, indices: Expr | Sequence[Expr]) -> Expr:
@@ -123,7 +123,8 @@ class Expr:
         return f"<{self.data.name}>" if self.op == "symbol" else f"<{self.op} {self.data or ''} {list(self.args)}>"
 
 
-Operand = Expr | int | float | Fraction
+Rational = int | Fraction
+Operand = Expr | Rational | float
 
 # How to make each op from its data and args (and first, for a binding op, its symbols), in normal form.
 BUILDERS: dict[str, Callable[..., Expr]] = {}
@@ -169,9 +170,18 @@ def _compare(a: Expr, b: Expr) -> int:
 canonical_order = cmp_to_key(_compare)
 
 
+def exact(value: Rational) -> Rational:
+    """Whole numbers are held as `int`, whose arithmetic is many times quicker."""
+    return value.numerator if value.denominator == 1 else value
+
+
+def magnitude(value: Rational) -> Rational:
+    return -value if value < 0 else value
+
+
 def number(value: int | float | Fraction) -> Expr:
     # Through its decimal text, so that 0.1 + 0.9 is exactly 1.
-    return make("number", Fraction(repr(value)) if isinstance(value, float) else Fraction(value))
+    return make("number", exact(Fraction(repr(value)) if isinstance(value, float) else value))
 
 
 def operand(value: Operand) -> Expr:

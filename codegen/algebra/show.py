@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 from codegen.algebra.arithmetic import factors, sides, terms
-from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Role, size_of
+from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Rational, Role, magnitude, size_of
 
 _SUM, _PRODUCT, _ATOM = range(3)
 _FUNCTIONS = {"log_probability": "log"}
@@ -71,7 +70,7 @@ class Printer:
                 return f"{self.text(args[0])}[{self._list(args[2:])}; first {self.text(args[1])}]", _ATOM
             case "add":
                 signed = sorted(terms(expr), key=lambda term: term[1] < 0)
-                text = " ".join(f"{'+' if w > 0 else '-'} {self._scaled(t, abs(w))}" for t, w in signed)
+                text = " ".join(f"{'+' if w > 0 else '-'} {self._scaled(t, magnitude(w))}" for t, w in signed)
                 return text.removeprefix("+ "), _SUM
             case "mul":
                 above = [self._power(base, exponent) for base, exponent in factors(expr) if exponent > 0]
@@ -100,14 +99,14 @@ class Printer:
         body = args[0] + args[1] if expr.op == "residual" else args[0]
         return f"{_BINDERS.get(expr.op, expr.op)}{{{self.ranges(expr.binders)}}} {self.text(body, _ATOM)}", _PRODUCT
 
-    def _scaled(self, term: Expr, weight: Fraction) -> str:
+    def _scaled(self, term: Expr, weight: Rational) -> str:
         if term is ONE:
             return _number(weight)
         return self.text(term, _PRODUCT) if weight == 1 else f"{_number(weight)} {self.text(term, _PRODUCT)}"
 
-    def _power(self, base: Expr, exponent: Fraction) -> str:
+    def _power(self, base: Expr, exponent: Rational) -> str:
         return self.text(base, _ATOM) + ("" if exponent == 1 else f"^{_number(exponent)}")
 
 
-def _number(value: Fraction) -> str:
-    return str(value.numerator) if value.denominator == 1 and abs(value) < 1e15 else f"{float(value):.6g}"
+def _number(value: Rational) -> str:
+    return str(value.numerator) if value.denominator == 1 and magnitude(value) < 1e15 else f"{float(value):.6g}"

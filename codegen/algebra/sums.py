@@ -18,7 +18,7 @@ from codegen.algebra.conditions import (
     when,
 )
 from codegen.algebra.nodes import BUILDERS, ONE, ZERO, Expr, Role, is_closed, size_of
-from codegen.algebra.rewrite import bind, substitute, subtrees, unbind
+from codegen.algebra.rewrite import bind, substitute, subtrees, transform, unbind
 
 
 def split_linear(d: Expr, symbols: Sequence[Expr]) -> tuple[Expr, int, Expr] | None:
@@ -89,8 +89,7 @@ def _distributed(symbols: list[Expr], guard: Expr, body: Expr) -> Expr:
         return power_product(constants) * total(symbols, guard, varying)
     if unused := [s for s in symbols if s not in guard.free and s not in body.free]:
         return multiply(map(size_of, unused)) * total([s for s in symbols if s not in unused], guard, body)
-    simpler = _merged(symbols, guard, body) or _peeled(symbols, guard, body)
-    return simpler or bind("sum", sorted(symbols, key=lambda s: s.digest), (guard, body))
+    return _merged(symbols, guard, body) or bind("sum", sorted(symbols, key=lambda s: s.digest), (guard, body))
 
 
 def _merged(symbols: list[Expr], guard: Expr, body: Expr) -> Expr | None:
@@ -109,10 +108,20 @@ def _merged(symbols: list[Expr], guard: Expr, body: Expr) -> Expr | None:
     return total([*symbols, *inner_symbols], all_of(guard, inner_guard), scale * inner_body)
 
 
-def _peeled(symbols: list[Expr], guard: Expr, body: Expr) -> Expr | None:
-    """Σ_k F(S_k + [k == j] t) = Σ_k F(S_k) + F(S_j + t) - F(S_j)."""
+def peeled(expr: Expr) -> Expr:
+    """Σ_k F(S_k + [k == j] t) = Σ_k F(S_k) + F(S_j + t) - F(S_j), wherever it applies.
+
+    F must be finite at S_j, so t has to be a term that was split out of a statistic, not a correction to a table.
+    """
+    return transform(expr, lambda node: "sum" in node.ops and "if" in node.ops, _peeled)
+
+
+def _peeled(summation: Expr) -> Expr:
+    if summation.op != "sum":
+        return summation
+    symbols, (guard, body) = unbind(summation)
     if may_vanish(body):
-        return None
+        return summation
     for node in subtrees(body, lambda node: "if" in node.ops and node.mentions(symbols)):
         bracket = as_bracket(node)
         if not bracket or not is_closed(bracket[0]) or not (pin := find_pin(symbols, bracket[0])):
@@ -123,8 +132,8 @@ def _peeled(symbols: list[Expr], guard: Expr, body: Expr) -> Expr | None:
         condition = bracket[0]
         inside, outside = assuming(condition, body), assuming(negation(condition), body)
         if outside is not body:
-            return total(symbols, guard, outside) + total(symbols, all_of(guard, condition), inside - outside)
-    return None
+            return peeled(total(symbols, guard, outside) + total(symbols, all_of(guard, condition), inside - outside))
+    return summation
 
 
 def log_sum_exp(symbol: Expr, body: Expr) -> Expr:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from fractions import Fraction
 
 from codegen.algebra.arithmetic import HALF, factors, power_product, sides, terms, weighted_sum
 from codegen.algebra.bounds import is_positive, is_whole, may_vanish
 from codegen.algebra.conditions import all_of, at_most, conjuncts, implies, less, negation
 from codegen.algebra.integrals import open_integral
-from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Role, index, size_of, with_role
+from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Rational, Role, index, magnitude, size_of, with_role
 from codegen.algebra.rewrite import subtrees, unbind
 from codegen.algebra.sums import split_linear
 from codegen.lowering import ir
@@ -24,10 +23,10 @@ _HELPERS = {"log_probability": "log", "pow": "power"}
 _TERMS_A_LINE = 8
 
 
-def literal(value: Fraction) -> str:
-    if value.denominator == 1 and abs(value) < 2**53:
+def literal(value: Rational) -> str:
+    if value.denominator == 1 and magnitude(value) < 2**53:
         return str(value.numerator)
-    if abs(value) > 1.7e308:
+    if magnitude(value) > 1.7e308:
         return "math.inf" if value > 0 else "-math.inf"
     return repr(float(value))
 
@@ -110,7 +109,7 @@ class Expressions(Scopes):
             code = f"max({code}, 0)"
         return code if implies(self.facts, less(position, size)) else f"min({code}, {self.value(size - 1)})"
 
-    def _hoistable(self, parts: list[tuple[Expr, Fraction]], whole: Expr) -> list[tuple[Expr, Fraction]]:
+    def _hoistable(self, parts: list[tuple[Expr, Rational]], whole: Expr) -> list[tuple[Expr, Rational]]:
         """The operands that can be combined further out than the whole."""
         depth = self.home(whole)
         outer = [part for part in parts if self.home(part[0]) < depth]
@@ -129,8 +128,8 @@ class Expressions(Scopes):
             code = self.value(term)
             if weight < 0 and may_vanish(term):
                 code = f"divisor({code})"
-            scaled = literal(abs(weight)) if term is ONE else code if abs(weight) == 1 else ""
-            codes.append(("+" if weight > 0 else "-", scaled or f"{literal(abs(weight))} * {code}"))
+            scaled = literal(magnitude(weight)) if term is ONE else code if magnitude(weight) == 1 else ""
+            codes.append(("+" if weight > 0 else "-", scaled or f"{literal(magnitude(weight))} * {code}"))
         codes.sort(key=lambda signed: signed[0])
         result = ""
         for start in range(0, len(codes), _TERMS_A_LINE):
@@ -156,7 +155,7 @@ class Expressions(Scopes):
         below = [self._power(base, -exponent, False, divisor=True) for base, exponent in parts if exponent < 0]
         return self.temporary(" / ".join([" * ".join(above) or "1", *below]))
 
-    def _power(self, base: Expr, exponent: Fraction, widen: bool, *, divisor: bool = False) -> str:
+    def _power(self, base: Expr, exponent: Rational, widen: bool, *, divisor: bool = False) -> str:
         code = self.value(base)
         # Without numba, whole numbers raise on division by zero, and counts wrap at 32 bits.
         if is_whole(base) and divisor and not is_positive(base):

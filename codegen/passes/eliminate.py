@@ -111,7 +111,10 @@ def _element_by_element(unknown: Unknown, split: list[Piece]) -> Expr | None:
     for piece in split:
         reads = _elements_read(piece.core, x, rank)
         if reads:
-            own.append(piece.summed(_reading(piece.core, x, {reads[0]: value}), same_indices(reads[0], element)))
+            # Beside mu[z[i]], v[z[i]] becomes v[k] too.
+            keys = {at: k for at, k in zip(reads[0], element, strict=True) if at.op in ("at", "symbol")}
+            term = substitute(piece.scale * _reading(piece.core, x, {reads[0]: value}), keys)
+            own.append(total(piece.symbols, all_of(piece.guard, same_indices(reads[0], element)), term))
         outside = negation(unknown.member[reads[0]]) if reads else TRUE
         if all_of(piece.guard, outside) is not FALSE:
             others.append(piece.summed(_without(assuming(outside, piece.core), x), outside))

@@ -12,6 +12,7 @@ from codegen.algebra.integrals import Unknown, integral, open_integral
 from codegen.algebra.linear import varying_part
 from codegen.algebra.nodes import TRUE, ZERO, Expr
 from codegen.algebra.rewrite import map_children, substitute
+from codegen.algebra.sums import peeled
 from codegen.passes.eliminate import drop_barren, integrate_out
 
 
@@ -29,7 +30,7 @@ def integrate(log_density: Expr, ancestral_order: Sequence[str]) -> Expr:
             return solve_jointly(unknowns, body)
         state = {unknown.symbol: value for unknown, value in zip(unknowns, at, strict=True)}
         # Terms that both sides share would cancel, and may have no closed form.
-        varying = varying_part(visit(body), list(state))
+        varying = varying_part(peeled(visit(body)), list(state))
         normaliser = solve(unknowns, varying)
         if "integral" in normaliser.ops and "integral" not in (joint := solve_jointly(unknowns, body)).ops:
             return substitute(visit(body), state) - joint
@@ -75,7 +76,7 @@ class _Elimination:
         solved = (drop_barren if barren else integrate_out)(unknown, add(involved))
         if solved is None or (barren and not unknown.axes and unknown.member is not TRUE):
             return False
-        self._terms = [term for term in self._terms if x not in term.free] + [t * w for t, w in terms(solved)]
+        self._terms = [term for term in self._terms if x not in term.free] + [t * w for t, w in terms(peeled(solved))]
         self._pending.remove(unknown)
         return True
 

@@ -13,6 +13,7 @@ from codegen.algebra.linear import varying_part
 from codegen.algebra.nodes import ZERO, Expr
 from codegen.algebra.polynomials import solved_residual
 from codegen.algebra.rewrite import map_children, rewrite_op, subtrees
+from codegen.algebra.sums import peeled
 from codegen.passes.shapes import is_value, shape_of
 from codegen.steps import Block, Step, Update
 
@@ -33,7 +34,8 @@ def _localised(step: Step) -> Step | Block:
 
 def local_density(update: Update, log_density: Expr) -> Expr:
     """The log density as a function of the update's value, up to a constant."""
-    return varying_part(replace_element(log_density, update.variable, update.indices, update.value), [update.value])
+    at_value = replace_element(log_density, update.variable, update.indices, update.value)
+    return varying_part(peeled(at_value), [update.value])
 
 
 def _draw(update: Update, log_density: Expr, cases_left: int) -> Block:

@@ -16,7 +16,7 @@ from codegen.algebra.bounds import is_constant, is_positive
 from codegen.algebra.conditions import choose, equal
 from codegen.algebra.laws import expand_laws_of, law
 from codegen.algebra.linear import fixed_part, pieces, varying_part
-from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, index
+from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Rational, index, magnitude
 from codegen.algebra.polynomials import degree, residual, solved_residual, vertex
 from codegen.algebra.rewrite import transform
 from codegen.algebra.sums import total
@@ -68,7 +68,7 @@ def normal(log_density: Expr, x: Expr, prior: Expr) -> Shape | None:
     return Shape(log_integral, law("normal", None, x, [centre, (weight * shared) ** -HALF]), x)
 
 
-def _common_factors(expr: Expr) -> dict[Expr, Fraction]:
+def _common_factors(expr: Expr) -> dict[Expr, Rational]:
     if expr.op == "if" or len(terms(expr)) > 1:
         parts = [a for a in expr.args[1:] if a is not ZERO] if expr.op == "if" else [t for t, _ in terms(expr)]
         first, *others = map(_common_factors, parts)
@@ -105,8 +105,8 @@ def generalised_gamma(log_density: Expr, x: Expr, _: Expr) -> Shape | None:
         return None
     power = factors(statistic)[0][1]
     shape, rate = (of_log + 1) / power, -coefficient
-    log_integral = lgamma(shape) - shape * log(rate) - log(abs(power))
-    return Shape(log_integral, law("gamma", None, x, [shape, rate]), x ** (1 / power))
+    log_integral = lgamma(shape) - shape * log(rate) - log(magnitude(power))
+    return Shape(log_integral, law("gamma", None, x, [shape, rate]), x ** (1 / Fraction(power)))
 
 
 def beta(log_density: Expr, x: Expr, _: Expr) -> Shape | None:

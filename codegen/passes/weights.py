@@ -4,13 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 
 from codegen import steps
 from codegen.algebra.arithmetic import add, call, factors, multiply, terms
 from codegen.algebra.bounds import values_for
 from codegen.algebra.conditions import choose
-from codegen.algebra.nodes import IMPOSSIBLE, ONE, TRUE, ZERO, Expr, Role, local, size_of, with_role
+from codegen.algebra.nodes import (
+    IMPOSSIBLE,
+    ONE,
+    TRUE,
+    ZERO,
+    Expr,
+    Rational,
+    Role,
+    local,
+    magnitude,
+    size_of,
+    with_role,
+)
 from codegen.algebra.rewrite import bind, map_children, reads_of, substitute, unbind
 from codegen.algebra.sums import total
 from codegen.steps import Block, Step, Update
@@ -35,14 +46,14 @@ def _as_product(log_weight: Expr) -> tuple[Expr, Expr]:
     return multiply(factor for factor, _ in parts), add(exponent for _, exponent in parts)
 
 
-def _term_as_product(term: Expr, weight: Fraction) -> tuple[Expr, Expr]:
+def _term_as_product(term: Expr, weight: Rational) -> tuple[Expr, Expr]:
     if term.op == "if":
         then, otherwise = _as_product(term.args[1]), _as_product(term.args[2])
         return choose(term.args[0], then[0], otherwise[0]), choose(term.args[0], then[1], otherwise[1])
     is_log = term.op == "call" and (term.data == "log" or (term.data == "log_probability" and weight > 0))
-    if is_log and weight.denominator <= 2 and abs(weight) <= 2:
+    if is_log and weight.denominator <= 2 and magnitude(weight) <= 2:
         return term.args[0] ** weight, ZERO
-    if term is ONE and abs(weight) < _LARGEST_FOLDED_LOG:
+    if term is ONE and magnitude(weight) < _LARGEST_FOLDED_LOG:
         return call("exp", weight), ZERO
     return (ZERO, ZERO) if term is IMPOSSIBLE and weight > 0 else (ONE, term * weight)
 

@@ -98,9 +98,8 @@ class _Landmarks:
 
     def _group_tests(self, key: Expr, domain: str) -> list[Expr]:
         size = self.context.model.domains[domain].size
-        if size is not None and size <= _FEW_VALUES:
-            return [equals(key, Number(value)) for value in range(1, size)]
-        return [equals(key, anchor) for anchor, home in self._anchors if home == domain]
+        values = map(Number, range(1, size if size is not None and size <= _FEW_VALUES else 0))
+        return [equals(key, value) for value in (*values, *(at for at, home in self._anchors if home == domain))]
 
     @cached_property
     def _comparisons(self) -> list[tuple[Op, dict[Expr, str]]]:
@@ -133,7 +132,7 @@ class _Landmarks:
 
     @cached_property
     def _keys(self) -> list[tuple[Read, tuple[Binder, ...]]]:
-        """Known finite reads that choose edges or members, as functions of their indices: `doc[t]`, `z[doc[t]]`."""
+        """Known finite reads that choose edges or members, as functions of their indices: `z[doc[t]]`, `s[t - 1]`."""
         model, given = self.context.model, by_variable(self.claim.given)
         sets = (self.claim.targets, self.claim.extra, self.claim.given)
         reads = [*self.context.scope.graph.steering, *(a for s in sets for a in accesses(s, self.context.place))]
@@ -144,7 +143,8 @@ class _Landmarks:
                 own = tuple(Binder(f"@{axis}", domain) for axis, domain in enumerate(declaration.axes))
                 keys.append((Read(read.name, tuple(Param(binder.name) for binder in own)), own))
                 binders = tuple(binder for binder in place.binders if binder.name in free_params(read))
-                if any(isinstance(index, Read) for index in read.indices) and len(binders) == len(free_params(read)):
+                is_plain = all(isinstance(index, Param) for index in read.indices)
+                if not is_plain and len(binders) == len(free_params(read)):
                     keys.append((read, binders))
         return list(dict.fromkeys(keys))
 

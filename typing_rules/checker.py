@@ -34,7 +34,7 @@ def check_program(program: Program, solver: Solver | None = None) -> Verdict:
     if report.problems:
         return Verdict(program, tuple(report.problems), (), {})
     _check_model(scope, model, report)
-    restarts = Restarts(model)
+    restarts = Restarts(scope)
     for name, definition in program.definitions.items():
         with report.recording(definition.span):
             derivation = scope.derivations[name] = check_definition(scope, definition)
@@ -47,6 +47,7 @@ def check_program(program: Program, solver: Solver | None = None) -> Verdict:
         tuple(dict.fromkeys(report.obligations)),
         scope.derivations,
         frozenset(name for name, derivation in scope.derivations.items() if derivation.weighs_evidence),
+        restarts.continuing(),
     )
 
 

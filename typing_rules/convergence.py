@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from typing_rules.checker import check_program
-from typing_rules.restarts import Restarts
 from typing_rules.terms import Program
 from typing_rules.verdict import Verdict
 
@@ -13,8 +12,4 @@ def continuing_fixes(program: Program, entry_name: str, verdict: Verdict | None 
 
     Pass the program's verdict, if it is at hand, to save checking the program again.
     """
-    derivations = (verdict or check_program(program)).derivations
-    restarts = Restarts(program.model)
-    for name, derivation in derivations.items():
-        restarts.add(program.definitions[name], derivation)
-    return restarts.continuing(entry_name)
+    return (verdict or check_program(program)).continuing_fixes.get(entry_name, frozenset())

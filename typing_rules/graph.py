@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from typing_rules.expressions import Expr, Read
+from typing_rules.expressions import TRUE, Expr, Param, Read, equals, free_params, substitute
 from typing_rules.formulas import both, equal, every, not_, same_indices, some
 from typing_rules.logic import Indices, Logic
 from typing_rules.model import LawChoice, LawDefinition
+from typing_rules.projection import solved
 from typing_rules.reads import Place, accesses, branches, element_read, is_whole_number, weakened
 from typing_rules.sets import VarSet
 from typing_rules.solver import Formula
@@ -86,16 +87,17 @@ class Graph:
 
     @cached_property
     def steering(self) -> list[tuple[Read, Place]]:
-        """The reads that choose edges: those in the guards and indices of edges."""
-        edges = (edge for parents in self.parents.values() for group in parents.values() for edge in group)
-        found = (
-            (read, Place(edge.place.binders))
-            for edge in edges
-            for expr in (
-                *element_read(self.logic.model, edge.read).indices,
-                *edge.law.target.indices,
-                *edge.place.guards,
-            )
-            for read, _ in accesses(weakened(self.logic.model, expr), Place())
-        )
+        """The reads that choose edges, from guards and indices, in terms of the child's own indices."""
+        model, found = self.logic.model, []
+        for edge in (edge for parents in self.parents.values() for group in parents.values() for edge in group):
+            own = edge.law.target.indices
+            shifts = {
+                name: substitute(value, {"#": Param(name)})
+                for index in own
+                for name in free_params(index)
+                if (value := solved(equals(index, Param("#")), name))
+            }
+            for expr in (*element_read(model, edge.read).indices, *own, *edge.place.guards, edge.decides or TRUE):
+                reads = accesses(substitute(weakened(model, expr), shifts), Place())
+                found += [(read, Place(edge.place.binders)) for read, _ in reads]
         return list(dict.fromkeys(found))

@@ -5,7 +5,19 @@ from __future__ import annotations
 from typing_rules import errors
 from typing_rules.context import Context
 from typing_rules.densities import density
-from typing_rules.expressions import Binder, Op, Param, Total, all_of, substitute, unused_name, walk
+from typing_rules.expressions import (
+    Binder,
+    Expr,
+    Op,
+    Param,
+    Total,
+    all_of,
+    free_params,
+    operands,
+    substitute,
+    unused_name,
+    walk,
+)
 from typing_rules.problems import Rejected
 from typing_rules.projection import union_over
 from typing_rules.reads import variables_read
@@ -100,7 +112,18 @@ def _conditioning(context: Context, term: Product | For, variable: str, part: Va
     """The whole variable; or on the second reading just what some turn is given, if that is a plain set."""
     if not context.second_reading:
         return Slice(variable)
+    if isinstance(part, Slice):  # under `where z[i] == k`, `mu[z[i]]` is `mu[k]`
+        sides = (c.args for c in operands("&&", term.condition) if isinstance(c, Op) and c.op == "==")
+        pairs = (pair for left, right in sides for pair in ((left, right), (right, left)))
+        same = {old: new for old, new in pairs if term.binder.name not in free_params(new)}
+        part = Slice(variable, tuple(same.get(index, index) for index in part.indices))
+    if term.binder.name not in free_params(_membership(context, part, variable)):
+        return part
     exact = union_over(context.model, term.binder, term.condition, part, context.ranges)
-    element = tuple(Param(f"#{axis}") for axis in range(len(context.model.declarations[variable].axes)))
-    quantified = any(isinstance(node, Total) for node in walk(membership(exact, variable, element)))
+    quantified = any(isinstance(node, Total) for node in walk(_membership(context, exact, variable)))
     return Slice(variable) if quantified or variables_read(context.model, exact) else exact
+
+
+def _membership(context: Context, varset: VarSet, variable: str) -> Expr:
+    axes = range(len(context.model.declarations[variable].axes))
+    return membership(varset, variable, tuple(Param(f"#{axis}") for axis in axes))

@@ -39,7 +39,7 @@ def for_some(model: Model, binder: Binder, condition: Expr, ranges: Mapping[str,
         return condition  # no domain is empty
     parts = operands("&&", condition)
     for position, part in enumerate(parts):
-        if solution := _solved(part, name):
+        if solution := solved(part, name):
             rest = (substitute(other, {name: solution}) for other in parts[:position] + parts[position + 1 :])
             known = domain_of(model, solution, ranges) == binder.domain
             return all_of(TRUE if known else in_domain(solution, binder.domain), *rest)
@@ -58,7 +58,8 @@ def domain_of(model: Model, expr: Expr, ranges: Mapping[str, str]) -> str:
     return ranges.get(expr.name, "") if isinstance(expr, Param) else ""
 
 
-def _solved(equation: Expr, name: str) -> Expr | None:
+def solved(equation: Expr, name: str) -> Expr | None:
+    """The value that an equation gives the parameter, if it can be read off."""
     if not (isinstance(equation, Op) and equation.op == "=="):
         return None
     side, value = equation.args if name in free_params(equation.args[0]) else reversed(equation.args)
@@ -83,9 +84,10 @@ def union_over(model: Model, binder: Binder, guard: Expr, varset: VarSet, ranges
     parts = []
     for variable, part in by_variable(varset).items():
         axes: list[Binder] = []
-        for axis, domain in enumerate(model.declarations[variable].axes):
+        for domain in model.declarations[variable].axes:
             taken = {*ranges, binder.name, *(other.name for other in axes)}
-            axes.append(Binder(unused_name(_ELEMENT_NAMES[axis % len(_ELEMENT_NAMES)], taken), domain))
+            name = next((letter for letter in _ELEMENT_NAMES if letter not in taken), unused_name("n", taken))
+            axes.append(Binder(name, domain))
         belongs = all_of(membership(part, variable, tuple(Param(axis.name) for axis in axes)), guard)
         condition = for_some(model, binder, belongs, {**ranges, **{axis.name: axis.domain for axis in axes}})
         if condition != FALSE:
@@ -98,7 +100,7 @@ def _as_set(variable: str, axes: list[Binder], condition: Expr) -> VarSet:
     names = {axis.name for axis in axes}
     rest, indices = list(operands("&&", condition)), []
     for axis in axes:
-        solutions = ((part, _solved(part, axis.name)) for part in rest)
+        solutions = ((part, solved(part, axis.name)) for part in rest)
         pinned = next(((part, at) for part, at in solutions if at and not names & free_params(at)), None)
         if pinned is None:
             break

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from typing_rules.expressions import Binder, Expr
@@ -99,6 +99,8 @@ class Verdict:
     derivations: Mapping[str, Derivation]
     # Estimators whose conditioning all entered through `factor`, so that their mean weight is the evidence.
     estimate_evidence: frozenset[str] = frozenset()
+    # For each definition run as the entry, the `id`s of the `Fix` terms that warm up once and then continue.
+    continuing_fixes: Mapping[str, frozenset[int]] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:

@@ -1,0 +1,150 @@
+"""Reachability, support and convergence."""
+
+import pytest
+
+from tests.typing_rules.checking import COINS, HMM, LINKS, MIXTURE, check, statuses
+from typing_rules.convergence import continuing_fixes
+from typing_rules.terms import Fix
+
+
+def pair(law_of_b, constants=""):
+    return f"""model {{ {constants} variable Bool a, b; a ~ flip(0.5); b ~ {law_of_b}; }}
+    def aGivenB() : density(a | b) = derive;
+    def joint() : density(a, b) = b() * a();"""
+
+
+def scalar(declaration, law):
+    return f"model {{ variable {declaration} v; v ~ {law}; }}"
+
+
+GIBBS = "def f() : sampler(a, b) = fix lift { a := sample aGivenB(); b := sample b() };"
+COPY, IMPLIES = pair("flip(a)"), pair("if (a) { flip(1) } else { flip(0.5) }")
+
+
+def mh(proposal):
+    return f"def f() : sampler(v) = fix {{ v := mh v() proposing {proposal} }};"
+
+
+@pytest.mark.parametrize(
+    ("model", "source", "status"),
+    [
+        (pair("flip(0.2 + 0.6 * a)"), GIBBS, "proved"),
+        (IMPLIES, GIBBS, "proved"),
+        (COPY, GIBBS, "refuted"),
+        (COPY, "def f() : sampler(a, b) = fix lift { a := sample a(); b := sample b() };", "proved"),
+        (pair("flip(p[a])", "const Unit[Bool] p;"), GIBBS, "checked"),
+        (pair("flip(p[a])", "const Unit[Bool] p = [0.1, 0.9];"), GIBBS, "checked"),
+        (pair("flip(p[a])", "const Unit[Bool] p = [0.5, 1.0];"), GIBBS, "assumed"),
+        (pair("flip(p[a])", "const Unit[Bool] p = [0.0, 1.0];"), GIBBS, "refuted"),
+        (scalar("Bool", "flip(0.5)"), mh("flip(1 - v)"), "refuted"),
+        (scalar("Bool", "flip(0.3)"), mh("flip(1 - v)"), "proved"),
+        (scalar("Bool", "flip(0.3)"), mh("flip(0)"), "refuted"),
+        (scalar("Real", "normal(0, 1)"), mh("normal(v, 1)"), "proved"),
+        (scalar("Real", "normal(0, 1)"), mh("uniform(v - 1, v + 1)"), "assumed"),
+        (scalar("Real", "normal(0, 1)"), mh("half_normal(1)"), "refuted"),
+        (scalar("Real", "gamma(2, 1)"), mh("half_normal(1)"), "proved"),
+        (scalar("Positive", "gamma(2, 1)"), mh("uniform(0, 10)"), "refuted"),
+        (scalar("Unit", "beta(2, 2)"), mh("uniform(0, 1)"), "proved"),
+        (scalar("Count", "poisson(3)"), mh("poisson(v + 0.5)"), "proved"),
+        (scalar("Count", "poisson(3)"), mh("poisson(v)"), "assumed"),
+        (COINS, "def f() : sampler(z) = fix for i in Coins { z[i] := mh z(i) proposing flip(1 - z[i]) };", "refuted"),
+        (COINS, "def f() : sampler(z) = fix for i in Coins { z[i] := mh z(i) proposing uniform() };", "proved"),
+        (
+            HMM,
+            "def one(t in Time) : density(s[t] | s - s[t], y) = derive;"
+            "def f() : sampler(s | y) = fix for t in Time { lift { s[t] := sample one(t) } };",
+            "checked",
+        ),
+    ],
+)
+def test_reachability(model, source, status):
+    verdict = check(model, source)
+    assert statuses(verdict, "reachability") == [status]
+    assert [error.code for error in verdict.errors] == ["reachability-refuted"] * (status == "refuted")
+
+
+def test_a_period_is_named():
+    (error,) = check(scalar("Bool", "flip(0.5)"), mh("flip(1 - v)")).errors
+    assert dict(error.details)["counterexample"] == "it can be at v = false only once in every 2 steps"
+
+
+def test_a_recursive_sweep_is_followed_through_its_calls():
+    sweep = """def rec sweep(i in Coins) : kernel(z{n in Coins: n <= i} | z{n in Coins: n > i}) =
+      sweep(i - 1); z[i] := mh z(i) proposing flip(1 - z[i]);"""
+    assert statuses(check(COINS, sweep, "def f() : sampler(z) = fix sweep(max(Coins));"), "reachability") == ["refuted"]
+
+
+def importance(proposal):
+    return f"def f() : estimator(v) = v := importance v() proposing {proposal};"
+
+
+CANCEL = "def f() : density(a) = joint() / b();"
+
+
+@pytest.mark.parametrize(
+    ("model", "source", "status"),
+    [
+        (pair("flip(0.2 + 0.6 * a)"), CANCEL, "proved"),
+        (pair("flip(p[a])", "const Unit[Bool] p;"), CANCEL, "checked"),
+        (IMPLIES, CANCEL, "refuted"),
+        (
+            "model { variable Positive a, b; a ~ gamma(1, 1); b ~ uniform(0, a); }",
+            "def f() : density(a) = b() * a() / b();",
+            "assumed",
+        ),
+        (scalar("Real", "normal(0, 1)"), importance("cauchy(0, 2)"), "proved"),
+        (scalar("Real", "normal(0, 1)"), importance("exponential(1)"), "refuted"),
+        (scalar("Real", "normal(0, 1)"), importance("uniform(-9, 9)"), "refuted"),
+        (scalar("Real", "uniform(-1, 1)"), importance("uniform(-9, 9)"), "proved"),
+        (scalar("Real", "uniform(-1, 1)"), importance("uniform(0, 9)"), "refuted"),
+        (scalar("Bool", "flip(0.5)"), importance("flip(1)"), "refuted"),
+        (scalar("Bool", "flip(1)"), importance("categorical([0, 1])"), "proved"),
+    ],
+)
+def test_support(model, source, status):
+    verdict = check(model, source)
+    assert statuses(verdict, "support") == [status]
+    assert verdict.ok == (status != "refuted")
+
+
+CHAINS = LINKS + "def chain() : sampler(b | a) = fix lift { b := sample b() };"
+LABELS = (
+    MIXTURE
+    + """def label(i in Points) : density(z[i] | z - z[i], x{n in Points: !missing[n]}) = derive;
+def centre(k in Clusters) : density(mu[k] | z, x{n in Points: !missing[n]}) = derive;
+def chain() : sampler(z | x{n in Points: !missing[n]}) = fix for i in Points { lift { z[i] := sample label(i) } };"""
+)
+PER_COIN = COINS + "def chain(i in Coins) : sampler(z[i]) = fix lift { z[i] := sample z(i) };"
+
+
+@pytest.mark.parametrize(
+    ("model", "entry", "continues"),
+    [
+        (CHAINS, "sampler(b | a) = chain()", True),
+        (CHAINS, "sampler(b, y | a) = chain(); y := sample y()", True),
+        (CHAINS, "sampler(other, b | a) = other := sample other(); chain()", True),
+        (CHAINS, "sampler(a, b) = a := sample a(); chain()", False),
+        (CHAINS, "sampler(b | a) = chain(); lift { b := sample b() }", False),
+        (CHAINS, "sampler(b | a) = if (a) { chain() } else { b := sample b() }", False),
+        (CHAINS, "kernel(b | a) = lift { chain() }", False),
+        (CHAINS, "estimator(b | a) = elift { chain() }", False),
+        (CHAINS, "estimator(other, b | a) = elift { other := sample other() }; chain()", False),
+        (PER_COIN, "sampler(z[0]) = chain(0)", True),
+        (PER_COIN, "sampler(z) = for i in Coins { chain(i) }", False),
+        (PER_COIN, "sampler(z[0], z[max(Coins)] | max(Coins) > 0) = chain(0); chain(max(Coins))", False),
+        (
+            LABELS,
+            "sampler(z, mu, x{n in Points: missing[n]} | x{n in Points: !missing[n]}) = chain(); "
+            "for k in Clusters { mu[k] := sample centre(k) }; for i in Points where missing[i] { x[i] := sample x(i) }",
+            True,
+        ),
+    ],
+)
+def test_a_chain_continues_only_if_nothing_disturbs_it(model, entry, continues):
+    verdict = check(model, f"def entry() : {entry};")
+    assert verdict.ok, verdict.errors
+    fix = verdict.program.definitions["chain"].body
+    assert isinstance(fix, Fix)
+    assert continuing_fixes(verdict.program, "chain") == {id(fix)}
+    assert continuing_fixes(verdict.program, "entry", verdict) == ({id(fix)} if continues else set())
+    assert set(statuses(verdict, "convergence")) == (set() if continues else {"assumed"})

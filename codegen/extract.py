@@ -14,13 +14,14 @@ from codegen import steps
 from codegen.algebra.conditions import implies
 from codegen.algebra.nodes import FALSE, TRUE, Expr
 from codegen.lowering import ir, printing
-from codegen.lowering.builders import table_dtype
 from codegen.lowering.draws import fail
 from codegen.lowering.expressions import Expressions
 from codegen.lowering.masks import as_lambda, shape_lambda
 from codegen.lowering.names import Names
 from codegen.lowering.samplers import sampler_function
-from codegen.lowering.statements import Module, Statements
+from codegen.lowering.scopes import Module
+from codegen.lowering.statements import Statements
+from codegen.lowering.wrapping import wrapped
 from codegen.passes.grouping import Grouping
 from codegen.passes.incrementalise import regions
 from codegen.passes.integrate import without_normaliser
@@ -31,7 +32,7 @@ from codegen.splicing import names_in, reserved_names, runtime_for
 from codegen.startup import Startup
 from codegen.steps import Block
 from typing_rules import notation, terms
-from typing_rules.model import LawDefinition, Sort
+from typing_rules.model import Sort
 from typing_rules.problems import Problem, Rejected
 from typing_rules.sets import VarSet, variables_of
 from typing_rules.types import Kind
@@ -96,7 +97,7 @@ class _Extractor:
         context = {"layout": self._layout(), "methods": list(self._methods.values()), "source_hash": source_hash}
         functions = [printing.source(f) for f in (*self._module.builders.values(), *self._functions)]
         environment = _environment()
-        model = environment.get_template("model.py.jinja").render(context)
+        model = wrapped(environment.get_template("model.py.jinja").render(context))
         imports, runtime = runtime_for(names_in(ast.parse("\n".join([*functions, model]))) | {"DataError", "RunError"})
         source = environment.get_template("module.py.jinja").render(
             context, name=self._program.model.name, imports=imports, runtime=runtime, functions=functions, model=model
@@ -105,16 +106,13 @@ class _Extractor:
 
     def _lowered(self, name: str, params: list[Expr], text: str, block: Block, returns: str = "") -> ir.Function:
         identifier = self._module.names.fresh(name)
-        for table in self._module.tables.used_by(steps.mentioned(block)):
-            for array in table.arrays:
-                self._module.names.of(array, array.data.name)
         self._functions.append(Statements(self._module).function(identifier, params, text, block, returns))
         return self._functions[-1]
 
     def _define(self, name: str, *, needed: bool) -> None:
         if name in self._methods:
             return
-        definition = self._program.definitions.get(name) or _as_definition(self._program.model.laws[name])
+        definition = self._pipeline.definition(name)
         kind, params = definition.type.kind, self._pipeline.unfolder.parameters(definition)
         text = notation.show(definition.type)
         fields = self._signature(definition, params)
@@ -194,7 +192,7 @@ class _Extractor:
         return tests
 
     def _test(self, symbols: list[Expr], condition: Expr) -> str:
-        return as_lambda(Expressions(self._module.names, self._module.tables), symbols, condition)
+        return as_lambda(Expressions(self._module), symbols, condition)
 
     def _signature(self, definition: terms.Definition, params: dict[str, Expr]) -> dict[str, str]:
         declared = definition.type
@@ -240,15 +238,8 @@ class _Extractor:
         yield "mend", "Move the missing variables towards a possible state.", regions(sum(mend, ()))
 
     def _allocations(self) -> Iterator[tuple[str, str]]:
-        for table in self._module.builders:
-            for array in table.arrays:
-                code = Expressions(self._module.names, self._module.tables)
-                shape = shape_lambda(code, array.data.axes, table_dtype(table, array))
-                yield repr(self._module.names.of(array, array.data.name)), shape
-
-
-def _as_definition(law: LawDefinition) -> terms.Definition:
-    return terms.Definition(law.name, law.params, law.type, terms.One(), span=law.span)
+        for name, (axes, dtype) in self._module.arrays.items():
+            yield repr(name), shape_lambda(Expressions(self._module), axes, dtype)
 
 
 def _free_parameters(params: dict[str, Expr]) -> tuple[str, ...]:

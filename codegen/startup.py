@@ -10,7 +10,7 @@ from codegen.algebra.arithmetic import add, call, terms, weighted_sum
 from codegen.algebra.conditions import all_of, choose, equal, negation
 from codegen.algebra.laws import expand_laws
 from codegen.algebra.nodes import COUNT, POSITIVE, TRUE, ZERO, Expr, Role, index, magnitude, number, symbol, with_role
-from codegen.algebra.rewrite import substitute
+from codegen.algebra.rewrite import substitute, subtrees
 from codegen.algebra.sums import eliminate_pins, total
 from codegen.passes.localise import computable_law, local_density
 from codegen.steps import Block, Step
@@ -106,9 +106,10 @@ class Startup:
         scope, applies, _ = self._instances(law)
         return total(list(scope.values()), applies, self._violation(law, scope))
 
-    def laws(self) -> list[tuple[str, tuple[str, ...]]]:
-        read = [tuple(sorted(v.data.name for v in with_role(self._violations(w), Role.VARIABLE))) for w in self._risky]
-        return [(law.target.variable, names) for law, names in zip(self._risky, read, strict=True)]
+    def laws(self) -> Iterator[tuple[str, tuple[str, ...], tuple[str, ...]]]:
+        for law in self._risky:
+            violations = self._violations(law)
+            yield law.target.variable, _names(with_role(violations, Role.VARIABLE)), _names(_only_causes(violations))
 
     def find_impossible(self) -> Block:
         block = []
@@ -149,3 +150,27 @@ def _risky_terms(log_density: Expr) -> Expr:
     if log_density.op == "if":
         return choose(log_density.args[0], *map(_risky_terms, log_density.args[1:]))
     return log_density
+
+
+def _names(variables: Sequence[Expr]) -> tuple[str, ...]:
+    return tuple(sorted({variable.data.name for variable in variables}))
+
+
+def _only_causes(violations: Expr) -> list[Expr]:
+    """The simplex and unit variables whose zeros and ones are the only way to a violation; else nothing.
+
+    No draw is ever exactly zero or one, so if none of these is supplied there is nothing to test.
+    """
+    causes = []
+    for node in subtrees(violations):
+        if node.op in ("impossible", "undefined"):
+            return []
+        if node.op == "call" and node.data == "log_probability":
+            read = 1 - node.args[0] if node.args[0].op == "add" else node.args[0]
+            array = read.args[0] if read.op == "at" else read
+            if array.op != "symbol" or array.data.role is not Role.VARIABLE:
+                return []
+            if array.data.values.sort != "unit" and (array.data.values.sort != "component" or read is not node.args[0]):
+                return []
+            causes.append(array)
+    return causes

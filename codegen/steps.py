@@ -108,6 +108,36 @@ class DrawProduct(DrawFinite):
 
 
 @dataclass(frozen=True)
+class DrawSparse(DrawFinite):
+    """The weight of k is also (counts[row, k] + smoothing) * dense[k], and `total` is the sum of `dense`."""
+
+    counts: Expr
+    row: Expr
+    occupied: Expr
+    smoothing: Expr
+    dense: Expr
+    total: Expr
+
+
+@dataclass(frozen=True)
+class ListOccupied(Step):
+    """Declare `occupied`, which lists for each row of `counts` the keys that are not zero."""
+
+    occupied: Expr
+    counts: Expr
+
+
+@dataclass(frozen=True)
+class Relist(Step):
+    """A key enters its row's list, or leaves it."""
+
+    occupied: Expr
+    row: Expr
+    key: Expr
+    enters: bool
+
+
+@dataclass(frozen=True)
 class DrawLaw(Update):
     """Draw `value` from a law, or from an `if` of laws, and write `result`."""
 
@@ -198,6 +228,10 @@ def map_formulas(block: Block, change: Callable[[Expr], Expr]) -> Block:
 
 def mentioned(block: Block) -> frozenset[Expr]:
     return frozenset[Expr]().union(*(expr.free for step in walk(block) for expr in formulas(step)))
+
+
+def sweeps(block: Block) -> bool:
+    return any(isinstance(step, Loop | Descent) for step in block)
 
 
 def written(block: Block) -> frozenset[Expr]:

@@ -45,6 +45,10 @@ class Dense:
     cursor: Expr | None = None
 
     @property
+    def name(self) -> str:
+        return str(self.array.data.name)
+
+    @property
     def arrays(self) -> Indices:
         return (self.array, self.cursor) if self.cursor else (self.array,)
 
@@ -64,6 +68,10 @@ class Sparse:
     @property
     def arrays(self) -> Indices:
         return (self.start, *self.columns, self.amounts)
+
+    @property
+    def name(self) -> str:
+        return str(self.amounts.data.name)
 
     @property
     def row_keys(self) -> Indices:
@@ -129,7 +137,9 @@ class Tables:
         return self._by_definition[definition]
 
     def _unused_name(self, statistic: Statistic, kind: str) -> str:
-        words = [kind, "count" if statistic.amount is ONE else "sum", *_array_names(statistic.amount)]
+        amount = statistic.amount
+        what = "count" if amount is ONE else amount.data if amount.op == "call" else "sum"
+        words = [kind, what, *_array_names(amount)]
         by = [name for key in statistic.keys for name in _array_names(key.args[0] if key.op == "at" else ONE)]
         base = "_".join(filter(None, [*words, *(["by", *by] if by else _array_names(statistic.guard))]))
         name = next(n for n in (base, *(f"{base}_{k}" for k in range(2, len(self._names) + 3))) if n not in self._names)

@@ -8,6 +8,7 @@ from codegen.algebra.arithmetic import add, factors, log, multiply, power_produc
 from codegen.algebra.bounds import is_whole, may_vanish
 from codegen.algebra.conditions import (
     all_of,
+    any_of,
     as_bracket,
     assuming,
     choose,
@@ -62,9 +63,9 @@ def total(symbols: Sequence[Expr], guard: Expr, body: Expr) -> Expr:
         return body
     for choice in (part for part in conjuncts(guard) if part.op == "or"):
         if all(any(p.op == "eq" and p.mentions(symbols) for p in conjuncts(option)) for option in choice.args):
-            first = choice.args[0]
+            first, rest = choice.args[0], any_of(*choice.args[1:])
             others = all_of(*(part for part in conjuncts(guard) if part is not choice))
-            return total(symbols, all_of(others, first), body) + total(symbols, all_of(guard, negation(first)), body)
+            return add(total(symbols, all_of(others, c), body) for c in (first, all_of(rest, negation(first))))
     return _distributed(symbols, guard, _with_keys_named(symbols, guard, assuming(guard, body)))
 
 

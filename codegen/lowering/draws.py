@@ -36,12 +36,6 @@ def fail(span: Span, message: str) -> ir.Fail:
     return ir.Fail(message, PurePath(span.file).name, span.line)
 
 
-def scratch(code: Expressions, size: Expr, hint: str) -> str:
-    """A buffer that is allocated once a call."""
-    with code.outside(0):
-        return code.variable(hint, f"np.empty({code.value(size)})")
-
-
 class Sampling(Formulas):
     """The primitives that the table's samplers are written in. Each draw is a statement."""
 
@@ -57,7 +51,7 @@ class Sampling(Formulas):
         return result
 
     def _filled(self, row: Row, hint: str) -> str:
-        buffer, j = scratch(self._code, self.size, hint), index(self.size)
+        buffer, j = self._code.buffer(hint, [self.size]), index(self.size)
         with self._code.loops([j], TRUE):
             self._code.do(f"{buffer}[{self._code.value(j)}] = {self._code.value(row(j))}")
         return buffer
@@ -119,25 +113,36 @@ def draw_from_law(code: Expressions, law: Expr, update: steps.Update) -> None:
 def draw_finite(code: Expressions, update: steps.DrawFinite) -> None:
     """Declare the update's value as a draw by inversion from its weights."""
     k = update.value
-    weights = scratch(code, size_of(k), "weights")
-
-    def from_logs() -> str:
-        with code.loops([k], TRUE):
-            code.do(f"{weights}[{code.value(k)}] = {code.value(update.log_weight)}")
-        return f"accumulate_logs({weights})"
+    weights = code.buffer("weights", [size_of(k)])
 
     if isinstance(update, steps.DrawProduct):
         total = _running_products(code, update, weights)
         if update.factor is not ONE:
-            with code.branch(f"not 1e-200 < {total} < 1e200"):
-                code.do(f"{total} = {from_logs()}")
+            with code.branch(f"not {in_safe_range(total)}"):
+                code.do(f"{total} = {from_logs(code, update, weights)}")
     else:
-        total = code.variable("total", from_logs())
+        total = code.variable("total", from_logs(code, update, weights))
+    code.declare(k, name=code.variable(f"new_{update.variable.data.name}", inverted(code, update, weights, total)))
+
+
+def in_safe_range(total: str) -> str:
+    """Whether a total of plain weights is so far from overflow and underflow that none that matters was lost."""
+    return f"1e-200 < {total} < 1e200"
+
+
+def from_logs(code: Expressions, update: steps.DrawFinite, weights: str) -> str:
+    """Code that gives the total, and leaves running totals in `weights`."""
+    with code.loops([update.value], TRUE):
+        code.do(f"{weights}[{code.value(update.value)}] = {code.value(update.log_weight)}")
+    return f"accumulate_logs({weights})"
+
+
+def inverted(code: Expressions, update: steps.DrawFinite, weights: str, total: str) -> str:
+    """Code that draws a position from running totals."""
     with code.branch(f"not {total} > 0"):
         name = update.variable.data.name
         code.emit(fail(update.span, f"no value of {name} is possible here, or a law's parameter is out of range"))
-    drawn = f"search({weights}, {total} * {code.input('rng')}.random())"
-    code.declare(k, name=code.variable(f"new_{update.variable.data.name}", drawn))
+    return f"search({weights}, {total} * {code.input('rng')}.random())"
 
 
 def _running_products(code: Expressions, update: steps.DrawProduct, weights: str) -> str:
@@ -147,7 +152,7 @@ def _running_products(code: Expressions, update: steps.DrawProduct, weights: str
         with code.loops([k], TRUE):
             exponent, weight = code.value(update.exponent), f"{weights}[{code.value(k)}]"
             code.do(f"{weight} = {exponent}")
-            code.do(f"{top} = max({top}, {exponent})")
+            code.do(f"{top} = {exponent} if {exponent} > {top} else {top}")
         scale = f"math.exp({weight} - {top})"
     total = code.variable("total", "0.0")
     with code.loops([k], TRUE):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
@@ -14,10 +13,9 @@ from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Rational, Role, index, 
 from codegen.algebra.rewrite import subtrees, unbind
 from codegen.algebra.sums import split_linear
 from codegen.lowering import ir
-from codegen.lowering.names import Names
 from codegen.lowering.scopes import Scopes
 from codegen.passes.grouping import sums_by_range
-from codegen.tables import Dense, Tables
+from codegen.tables import Dense
 
 _HELPERS = {"log_probability": "log", "pow": "power"}
 _TERMS_A_LINE = 8
@@ -37,10 +35,6 @@ def dtype_of(array: Expr) -> str:
 
 class Expressions(Scopes):
     """`value` gives a name or a literal, after emitting whatever computes it."""
-
-    def __init__(self, module_names: Names, tables: Tables) -> None:
-        super().__init__(module_names)
-        self.tables = tables
 
     def value(self, expr: Expr) -> str:
         match expr.op:
@@ -95,11 +89,13 @@ class Expressions(Scopes):
 
     def place(self, array: Expr, indices: Sequence[Expr]) -> str:
         """An element of an array, to be read or written."""
+        if array.op == "symbol" and not array.data.axes:
+            return self.value(array)
         if array.op == "table":
             name, axes = self.value(array), tuple(map(size_of, array.binders[1:]))
         else:
             name, axes = self.name_of(array), array.data.axes
-        return f"{name}[{', '.join(map(self._index, indices, axes)) or 0}]"
+        return f"{name}[{', '.join(map(self._index, indices, axes))}]"
 
     def _index(self, position: Expr, size: Expr) -> str:
         if position.op == "number" and position.data < 0:
@@ -149,6 +145,9 @@ class Expressions(Scopes):
             outer = [part for part in parts if part[1] < 0 and self.home(part[0]) < self.home(expr)]
         parts = [part for part in parts if part not in outer]
         above = [self.value(power_product(outer))] if outer else []
+        if len(roots := [part for part in parts if magnitude(part[1]) == HALF]) > 1:
+            parts = [part for part in parts if part not in roots]
+            above.append(f"sqrt({self.value(power_product(roots) ** 2)})")
         above += [
             self._power(base, exponent, sum(map(is_whole, expr.args)) > 1) for base, exponent in parts if exponent > 0
         ]
@@ -171,7 +170,7 @@ class Expressions(Scopes):
         if not then.args and not otherwise.args:
             return self.temporary(f"{self.value(then)} if {self.value(condition)} else {self.value(otherwise)}")
         if not otherwise.args:
-            result = self.variable("term", self._typed(otherwise, expr))
+            result = self.variable("term", self.typed(otherwise, expr))
             with self.guarded(condition):
                 self.do(f"{result} = {self.value(then)}")
             return result
@@ -182,11 +181,11 @@ class Expressions(Scopes):
             self.do(f"{result} = {self.value(otherwise)}")
         return result
 
-    def _typed(self, value: Expr, like: Expr) -> str:
+    def typed(self, value: Expr, like: Expr) -> str:
         return "0.0" if value is ZERO and not is_whole(like) else self.value(value)
 
     def _summed(self, symbols: Sequence[Expr], guard: Expr, body: Expr) -> str:
-        result = self.variable("total", self._typed(ZERO, body))
+        result = self.variable("total", self.typed(ZERO, body))
         with self.loops(loop_order(symbols, guard, body), guard):
             self.do(f"{result} += {self.value(body)}")
         return result
@@ -233,17 +232,17 @@ class Expressions(Scopes):
             return f"range({stop} - 1, {'' if start == '0' else start} - 1, -1)"
         return f"range({stop})" if start == "0" else f"range({start}, {stop})"
 
-    def allocation(self, array: Expr, fill: str = "empty") -> str:
-        shape = ", ".join(map(self.value, array.data.axes))
-        return f"np.{fill}({f'({shape})' if len(array.data.axes) > 1 else shape}, {dtype_of(array)})"
+    def allocate(self, array: Expr, hint: str = "") -> str:
+        return self.declare(array, name=self.buffer(array.data.name or hint, array.data.axes, dtype_of(array)))
+
+    def clear(self, array: Expr) -> None:
+        element = tuple(map(index, array.data.axes))
+        with self.loops(element, TRUE):
+            self.do(f"{self.place(array, element)} = 0")
 
     def _tabulated(self, expr: Expr) -> str:
         (itself, *symbols), (body,) = unbind(expr)
-        if math.prod(size.data for size in itself.data.axes if size.op == "number") > 1 << 16 or len(symbols) > 2:
-            self.do(f"require_room({' * '.join(['1.0', *map(self.value, itself.data.axes)])})")
-        allocation = self.allocation(itself, "zeros")
-        name = self.declare(itself, "table")
-        self.do(f"{name} = {allocation}")
+        name = self.allocate(itself, "table")
         with self.loops(symbols[:1], TRUE, writes=[itself]), self.loops(symbols[1:], TRUE):
             self.do(f"{self.place(itself, symbols)} = {self.value(body)}")
         return name
@@ -251,13 +250,13 @@ class Expressions(Scopes):
     def _running(self, expr: Expr) -> str:
         """Move the table's cursor to the count, and read it there."""
         array, count, *keys = expr.args
-        table = self.tables[array]
+        table = self.module.tables[array]
         assert isinstance(table, Dense) and table.cursor
         statistic, cursor = table.statistic, self.value(table.cursor)
         first, *others = statistic.symbols
         goal = self.variable("goal", f"min(max({self.value(count)}, 0), {self.value(size_of(first))})")
         with self.branch(f"2 * {goal} < {cursor}"):
-            self.do(f"{self.name_of(array)}.fill(0)")
+            self.clear(array)
             self.do(f"{cursor} = 0")
         for over, change in ((f"range({cursor}, {goal})", "+="), (f"range({goal}, {cursor})", "-=")):
             with self.loop(first, over), self.loops(others, statistic.guard):
@@ -275,18 +274,18 @@ class Expressions(Scopes):
                 if not unknown.axes:
                     stack.enter_context(self.loop(x, f"range({size} if {self.value(unknown.member)} else 1)"))
                     continue
-                allocation, element = self.allocation(x, "zeros"), tuple(map(index, unknown.axes))
-                counted = self.variable("counted", allocation)
-                with self.loops(element, unknown.member[element]):
-                    self.do(f"{counted}[{', '.join(map(self.value, element))}] = 1")
+                counted, element = self.buffer("counted", unknown.axes, "np.int64"), tuple(map(index, unknown.axes))
+                with self.loops(element, TRUE):
+                    self.do(f"{counted}[{', '.join(map(self.value, element))}] = {self.value(unknown.member[element])}")
                 self.do(f"require_room(power({size}, 1.0 * {counted}.sum()))")
-                stack.enter_context(self._counting(x, allocation, f"{counted}.ravel(), {size}"))
+                stack.enter_context(self._counting(x, f"{counted}.ravel(), {size}"))
             self.do(f"{result} = log_add_exp({result}, {self.value(body)})")
         return result
 
     @contextmanager
-    def _counting(self, x: Expr, allocation: str, digits: str) -> Iterator[None]:
-        name, more = self.variable("values", allocation), self.variable("more", "True")
+    def _counting(self, x: Expr, digits: str) -> Iterator[None]:
+        name, more = self.allocate(x, "values"), self.variable("more", "True")
+        self.clear(x)
         with self.nested(repeats=True) as body:
             self.declare(x, name=name)
             yield

@@ -33,7 +33,12 @@ class Names:
         self._taken.add(name)
         return name
 
-    def of(self, key: Hashable, wanted: str) -> str:
+    def of(self, key: Hashable, wanted: str, inside: Names | None = None) -> str:
+        """The one name for `key`. If it is first needed `inside` a function, none of that function's locals hides it."""
         if key not in self._given:
-            self._given[key] = self.fresh(wanted)
+            inner = inside or self.child()
+            while (name := inner.fresh(wanted)) in self._taken:
+                pass
+            self._given[key] = name
+            self._taken.add(name)
         return self._given[key]

@@ -7,7 +7,8 @@ from contextlib import nullcontext
 
 from codegen.algebra.nodes import COUNT, TRUE, Expr, index, local
 from codegen.lowering import ir
-from codegen.lowering.statements import Module, Statements
+from codegen.lowering.scopes import Module
+from codegen.lowering.statements import Statements
 from typing_rules.types import Kind
 
 

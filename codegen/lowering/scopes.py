@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -12,6 +13,7 @@ from codegen.algebra.nodes import TRUE, Expr, Role, size_of
 from codegen.lowering import ir
 from codegen.lowering.names import Names
 from codegen.lowering.printing import tidied
+from codegen.tables import Table, Tables
 
 
 @dataclass
@@ -24,9 +26,22 @@ class _Scope:
     body: list[ir.Statement] = field(default_factory=list)
 
 
+@dataclass
+class Module:
+    """What the functions of one module share."""
+
+    names: Names
+    tables: Tables
+    variables: list[Expr]
+    functions: dict[str, ir.Function] = field(default_factory=dict)  # of the definitions, by the author's name
+    builders: dict[Table, ir.Function] = field(default_factory=dict)
+    arrays: dict[str, tuple[Sequence[Expr], str]] = field(default_factory=dict)  # that the runtime allocates
+
+
 class Scopes:
-    def __init__(self, module_names: Names) -> None:
-        self._module_names, self.names = module_names, module_names.child()
+    def __init__(self, module: Module) -> None:
+        self.module, self.names = module, module.names.child()
+        self._buffers: Counter[tuple[object, ...]] = Counter()
         self._stack = [_Scope()]
         self._locals: dict[Expr, str] = {}
         self._temporaries = itertools.count()
@@ -43,7 +58,15 @@ class Scopes:
     def name_of(self, symbol: Expr) -> str:
         if symbol.data.role is Role.LOCAL:
             return self._locals[symbol]
-        return self.input(self._module_names.of(symbol, symbol.data.name))
+        return self.input(self.module.names.of(symbol, symbol.data.name, self.names))
+
+    def buffer(self, hint: str, axes: Sequence[Expr], dtype: str = "np.float64") -> str:
+        """Working space. The runtime supplies it, since allocating is slow for numba both to compile and to run."""
+        kind = (hint, tuple(axes), dtype)
+        self._buffers[kind] += 1
+        name = self.module.names.of((kind, self._buffers[kind]), hint, self.names)
+        self.module.arrays[name] = axes, dtype
+        return self.input(name)
 
     def declare(self, symbol: Expr, hint: str = "", name: str = "") -> str:
         """Bind a local symbol in the current scope."""
@@ -71,6 +94,9 @@ class Scopes:
         name = f"_t{next(self._temporaries)}"
         self.emit(ir.Temporary(name, code, hint))
         return name
+
+    def remember(self, expr: Expr, name: str) -> None:
+        self._stack[-1].known[expr] = name
 
     def forget(self, written: Iterable[Expr] | None = None) -> None:
         """Drop the values that a write has outdated; with no symbols, all of them."""
@@ -131,7 +157,7 @@ class Scopes:
             return name
         with self.outside(self.home(expr)):
             name = compute()
-            self._stack[-1].known[expr] = name
+            self.remember(expr, name)
         return name
 
     @contextmanager

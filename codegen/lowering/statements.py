@@ -6,7 +6,6 @@ A table is up to date when its entry of `built` equals the sum of the `versions`
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from codegen import steps
 from codegen.algebra.arithmetic import terms
@@ -17,26 +16,15 @@ from codegen.lowering import ir
 from codegen.lowering.builders import build_function
 from codegen.lowering.draws import draw_finite, draw_from_law, fail
 from codegen.lowering.expressions import Expressions
-from codegen.lowering.names import Names
+from codegen.lowering.scopes import Module
+from codegen.lowering.sparse_draws import draw_sparse, list_occupied, relist
 from codegen.steps import Block, Step
-from codegen.tables import Dense, Table, Tables
-
-
-@dataclass
-class Module:
-    """What the functions of one module share."""
-
-    names: Names
-    tables: Tables
-    variables: list[Expr]
-    functions: dict[str, ir.Function] = field(default_factory=dict)  # of the definitions, by the author's name
-    builders: dict[Table, ir.Function] = field(default_factory=dict)
+from codegen.tables import Dense, Table
 
 
 class Statements(Expressions):
     def __init__(self, module: Module) -> None:
-        super().__init__(module.names, module.tables)
-        self.module = module
+        super().__init__(module)
         self._result = ""
 
     def function(self, name: str, parameters: Sequence[Expr], docstring: str, body: Block, returns: str) -> ir.Function:
@@ -61,7 +49,7 @@ class Statements(Expressions):
             case steps.Result(value):
                 self.do(f"{self._result} += {self.value(value)}")
             case steps.Let(symbol, value):
-                code = self.value(value)
+                code = self.typed(value, symbol)
                 self.do(f"{self.declare(symbol)} = {code}")
             case steps.When(condition, then, otherwise):
                 with self.branch(self.value(condition), condition):
@@ -91,12 +79,15 @@ class Statements(Expressions):
                 self._assign(array, indices, "-=" if negative else "+=", -amount if negative else amount)
             case steps.Store(array, indices, value):
                 self._assign(array, indices, "=", value)
+            case steps.ListOccupied():
+                list_occupied(self, step)
+            case steps.Relist():
+                relist(self, step)
             case steps.Allocate(array):
-                allocation = self.allocation(array)
-                self.do(f"{self.declare(array)} = {allocation}")
+                self.allocate(array)
 
     def _assign(self, array: Expr, indices: Sequence[Expr], operator: str, value: Expr) -> None:
-        self.do(f"{self.place(array, indices)} {operator} {self.value(value)}")
+        self.do(f"{self.place(array, indices)} {operator} {self.typed(value, array)}")
         self.forget([array])
 
     def _writes(self, body: Block) -> set[Expr]:
@@ -105,11 +96,13 @@ class Statements(Expressions):
 
     def _cursors(self, body: Block) -> set[Expr]:
         """Merely reading a running table moves its cursor."""
-        return {t.cursor for t in self.tables.used_by(steps.mentioned(body)) if isinstance(t, Dense) and t.cursor}
+        return {
+            t.cursor for t in self.module.tables.used_by(steps.mentioned(body)) if isinstance(t, Dense) and t.cursor
+        }
 
     def _descent(self, step: steps.Descent) -> None:
-        size, writes = self.value(size_of(step.symbol)), self._writes(step.down + step.up)
-        visited, depth = self.variable("visited", f"np.empty({size}, np.int64)"), self.variable("depth", "0")
+        writes = self._writes(step.down + step.up)
+        visited, depth = self.buffer("visited", [size_of(step.symbol)], "np.int64"), self.variable("depth", "0")
         position = self.variable("position", self.value(step.start))
         with self.nested(repeats=True, writes=writes) as body:
             self.do(f"{self.declare(step.symbol)} = {position}")
@@ -124,7 +117,7 @@ class Statements(Expressions):
 
     def _stamp(self, table: Table) -> tuple[str, str]:
         if table not in self.module.builders:
-            self.module.builders[table] = build_function(table, self.module.names, self.tables)
+            self.module.builders[table] = build_function(table, self.module, self.names)
         versions = [self._version(variable) for variable in table.statistic.sources]
         return f"{self.input('built')}[{list(self.module.builders).index(table)}]", " + ".join(versions) or "0"
 
@@ -132,7 +125,7 @@ class Statements(Expressions):
         return f"{self.input('versions')}[{self.module.variables.index(variable)}]"
 
     def _region(self, body: Block) -> None:
-        tables, written = self.tables.used_by(steps.mentioned(body)), steps.written(body)
+        tables, written = self.module.tables.used_by(steps.mentioned(body)), steps.written(body)
         for table in tables:
             built, current = self._stamp(table)
             with self.branch(f"{built} != {current}"):
@@ -142,12 +135,11 @@ class Statements(Expressions):
         self.block(body)
         for variable in sorted(written, key=self.module.variables.index):
             self.do(f"{self._version(variable)} += 1")
-        sweeps = any(isinstance(step, steps.Loop | steps.Descent) for step in body)
         for table in (table for table in tables if not written.isdisjoint(table.statistic.sources)):
             built, current = self._stamp(table)
             if is_whole(table.statistic.amount):
                 self.do(f"{built} = {current}")
-            elif not sweeps:
+            elif not steps.sweeps(body):
                 # Rounding errors add up, so a table of reals is built afresh once for each sweep's worth of updates.
                 with self.branch(f"({current}) % {self.value(table.statistic.term_count)} != 0"):
                     self.do(f"{built} = {current}")
@@ -156,6 +148,8 @@ class Statements(Expressions):
         self.block(update.withdraw)
         accepted, result = "", update.value
         match update:
+            case steps.DrawSparse():
+                draw_sparse(self, update)
             case steps.DrawFinite():
                 draw_finite(self, update)
             case steps.DrawLaw(law=law, result=result):
@@ -190,6 +184,8 @@ class Statements(Expressions):
                 code = f"representable({code})"
             self.do(f"{self.place(update.variable, (*update.indices, *components))} = {code}")
         self.forget([update.variable])
+        if result is update.value and result.data.values.whole and not isinstance(update, steps.Propose):
+            self.remember(update.variable[update.indices], code)
 
 
 def _returns(function: ir.Function) -> bool:

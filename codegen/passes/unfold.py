@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from codegen import errors, steps
 from codegen.algebra.bounds import values_for
-from codegen.algebra.conditions import assuming, at_most, choose
+from codegen.algebra.conditions import all_of, assuming, at_most, choose, negation
 from codegen.algebra.nodes import FALSE, INTEGER, TRUE, Expr, Role, local, number, with_role
 from codegen.passes.unfold_densities import Densities
 from codegen.steps import Block, Step
@@ -35,6 +35,10 @@ class _Context:
     continuing: frozenset[int]
     inline: bool = False
     recursing: str = ""
+    facts: Expr = TRUE  # constraints and guards, which the checker has shown the term's own writes to keep
+
+    def given(self, condition: Expr) -> _Context:
+        return replace(self, facts=all_of(self.facts, condition))
 
 
 class Unfolder:
@@ -49,13 +53,13 @@ class Unfolder:
             params[definition.params[0].name] = local(definition.params[0].name, INTEGER)
         return params
 
-    def definition(self, definition: terms.Definition, params: Scope) -> Block:
+    def definition(self, definition: terms.Definition, params: Scope, *, inline: bool = False) -> Block:
         args = tuple(params.values())
         if definition.type.kind is Kind.DENSITY:
             return (steps.Result(self.densities.call(definition.name, args), span=definition.span),)
         has_chain = self._holds_chain(definition.body, definition.name)
         continuing = continuing_fixes(self._program, definition.name, self._verdict) if has_chain else frozenset()
-        return self._inlined(definition, args, _Context({}, continuing))
+        return self._inlined(definition, args, _Context({}, continuing, inline))
 
     def _block(self, term: terms.Term, context: _Context) -> Block:
         return tuple(self._steps(term, context))
@@ -70,22 +74,32 @@ class Unfolder:
                     yield from self._steps(inner, context)
             case terms.Branch(condition, then, otherwise):
                 test = symbols.expression(condition, scope)
-                yield from _when(test, self._block(then, context), self._block(otherwise, context))
+                yield from _when(
+                    test, self._block(then, context.given(test)), self._block(otherwise, context.given(negation(test)))
+                )
             case terms.For(binder, condition, body):
                 inner_scope = {**scope, **symbols.binders([binder])}
-                block = self._block(body, replace(context, scope=inner_scope, inline=True))
-                yield steps.Loop((inner_scope[binder.name],), symbols.expression(condition, inner_scope), block)
+                guard = symbols.expression(condition, inner_scope)
+                block = self._block(body, replace(context.given(guard), scope=inner_scope, inline=True))
+                yield steps.Loop((inner_scope[binder.name],), guard, block)
             case terms.Fix(body):
                 yield steps.Chain(self._block(body, context), id(term) in context.continuing, span=term.span)
             case terms.Factor(estimator, density):
                 yield from self._steps(estimator, context)
-                yield steps.Result(self.densities.unfold(density, scope), span=density.span)
+                yield steps.Result(self._density(density, context), span=density.span)
             case terms.Call():
                 yield from self._call(term, context)
             case terms.Sample(target, density):
-                yield from self._sample(target, self.densities.unfold(density, scope), scope, term.span)
+                yield from self._sample(target, self._density(density, context), scope, term.span)
             case _:
                 raise errors.unsupported(term.span, "`mh`, `nuts`, `importance` or `resample` yet")
+
+    def _density(self, term: terms.Term, context: _Context) -> Expr:
+        return assuming(context.facts, self.densities.unfold(term, context.scope))
+
+    def _body(self, definition: terms.Definition, context: _Context) -> Block:
+        constraint = self._symbols.expression(definition.type.constraint, context.scope)
+        return self._block(definition.body, context.given(constraint))
 
     def _sample(self, target: Slice, log_density: Expr, scope: Scope, span: Span) -> Iterator[Step]:
         variable, indices = self._symbols.arrays[target.variable], self._symbols.expressions(target.indices, scope)
@@ -117,9 +131,9 @@ class Unfolder:
     def _inlined(self, definition: terms.Definition, args: tuple[Expr, ...], context: _Context) -> Block:
         scope = {param.name: arg for param, arg in zip(definition.params, args, strict=True)}
         if not definition.recursive:
-            return self._block(definition.body, replace(context, scope=scope, recursing=""))
+            return self._body(definition, replace(context, scope=scope, recursing=""))
         scope |= self._symbols.binders(definition.params[:1])
-        body = self._block(definition.body, replace(context, scope=scope, inline=True, recursing=definition.name))
+        body = self._body(definition, replace(context, scope=scope, inline=True, recursing=definition.name))
         position = scope[definition.params[0].name]
         down, following, up = _around_call(body)
         if assuming(at_most(1, position), following) is not position - 1:

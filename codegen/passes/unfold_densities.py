@@ -70,11 +70,16 @@ class Densities:
             return self._entry(self._open[name].itself, self._open[name].carried, args[0], at)
         if name not in self._unfolded:
             params = self._symbols.binders(definition.params)
-            body = self._tabulated(definition, params) if definition.recursive else self.unfold(definition.body, params)
+            body = self._tabulated(definition, params) if definition.recursive else self._body(definition, params)
             self._unfolded[name] = params, body
         params_used, body = self._unfolded[name]
         body = substitute(body, {symbol: at[param] for param, symbol in params_used.items()})
         return self._entry(body, self._carried(definition), args[0], at) if definition.recursive else body
+
+    def _body(self, definition: terms.Definition, params: Scope) -> Expr:
+        """Every caller has proved the constraint."""
+        constraint = self._symbols.expression(definition.type.constraint, params)
+        return assuming(constraint, self.unfold(definition.body, params))
 
     def _entry(self, array: Expr, carried: tuple[Slice, ...], position: Expr, scope: Scope) -> Expr:
         values = [self._symbols.read(s.variable, self._symbols.expressions(s.indices, scope)) for s in carried]
@@ -86,7 +91,7 @@ class Densities:
         itself = local(definition.name, REAL, tuple(map(size_of, (position, *values))))
         self._open[definition.name] = _Recursion(definition, itself, carried)
         try:
-            body = self.unfold(definition.body, params)
+            body = self._body(definition, params)
         finally:
             del self._open[definition.name]
         for part, value in zip(carried, values, strict=True):

@@ -1,5 +1,6 @@
 """Compiles a module's functions with numba, where it is installed, when they are first needed."""
 
+import gc
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -36,11 +37,17 @@ class _CacheFallback:
         self.dispatcher = dispatcher
 
     def __call__(self, *args: Any) -> Any:
+        # Compiling makes many objects that live on, and compiled code makes none, so collecting only wastes time.
+        collecting = gc.isenabled()
+        gc.disable()
         try:
             return self.dispatcher(*args)
         except ImportError:
             self.dispatcher = sys.modules["numba"].njit(error_model="numpy")(self.dispatcher.py_func)
             return self.dispatcher(*args)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def _register_callees(function: Any) -> None:

@@ -27,12 +27,17 @@ def lgamma(x: float) -> float:
     return np.float64(math.lgamma(float(x)) if 0 < x < 1e305 else math.inf if x >= 0 else math.nan)
 
 
+def tabled_lgamma(table: Any, position: int, x: float) -> float:
+    value: float = table[position] if position < len(table) else lgamma(x)
+    return value
+
+
 def power(x: float, exponent: float) -> float:
     return float(np.float64(x) ** np.float64(exponent))
 
 
 def softplus(x: float) -> float:
-    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+    return (x if x > 0 else 0.0) + math.log1p(math.exp(-abs(x)))
 
 
 def logistic(x: float) -> float:
@@ -56,7 +61,7 @@ def divisor(log_value: float) -> float:
 def log_add_exp(a: float, b: float) -> float:
     if a == -math.inf or b == -math.inf:
         return b if a == -math.inf else a
-    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+    return (a if a > b else b) + math.log1p(math.exp(-abs(a - b)))
 
 
 def is_impossible(log_value: float) -> float:
@@ -82,7 +87,7 @@ def accumulate_logs(weights: Any) -> float:
     """Turn log weights into running totals of the weights, and return the last."""
     top, total = -math.inf, 0.0
     for k in range(len(weights)):
-        top = max(top, weights[k])
+        top = weights[k] if weights[k] > top else top
     for k in range(len(weights)):
         total += math.exp(weights[k] - top)
         weights[k] = total
@@ -124,7 +129,7 @@ def draw_dirichlet(rng: Any, row: Any) -> None:
     top, total = -math.inf, 0.0
     for k in range(len(row)):
         row[k] = draw_log_gamma(rng, row[k])
-        top = max(top, row[k])
+        top = row[k] if row[k] > top else top
     for k in range(len(row)):
         row[k] = math.exp(row[k] - top)
         total += row[k]
@@ -148,28 +153,34 @@ def advance(values: Any, counted: Any, size: int) -> bool:
     return False
 
 
-def group(rows: Any, columns: Any, amounts: Any, width: int, start: Any, totals: Any) -> Any:
-    """Sort terms by row, keeping their order, and add up those of equal row and column. Returns their columns."""
-    start.fill(0)
-    for n in range(len(rows)):
-        start[rows[n]] += 1
+def group(count: int, terms: Any, amounts: Any, entry_of: Any, start: Any, totals: Any) -> int:
+    """Sort terms by row, keeping their order, and add up those of equal row and column. Returns how many remain.
+
+    terms[0] holds the rows and terms[1] the columns; the columns that remain are left in terms[2].
+    """
+    for row in range(len(start)):
+        start[row] = 0
+    for column in range(len(entry_of)):
+        entry_of[column] = 0
+    for n in range(count):
+        start[terms[0, n]] += 1
     for row in range(1, len(start)):
         start[row] += start[row - 1]
-    order = np.empty(len(rows), np.int64)
-    for n in range(len(rows) - 1, -1, -1):
-        start[rows[n]] -= 1
-        order[start[rows[n]]] = n
-    # An entry is found by its column; merged entries overwrite the part of `order` that has been read.
-    entry_of, count = np.zeros(width, np.int64), 0
+    for n in range(count - 1, -1, -1):
+        start[terms[0, n]] -= 1
+        terms[2, start[terms[0, n]]] = n
+    # Merged entries overwrite the part of the order that has been read.
+    entries = 0
     for row in range(len(start) - 1):
         first, last = start[row], start[row + 1]
-        start[row] = count
+        start[row] = entries
         for position in range(first, last):
-            n = order[position]
-            if entry_of[columns[n]] <= start[row]:
-                order[count], totals[count] = columns[n], 0
-                count += 1
-                entry_of[columns[n]] = count
-            totals[entry_of[columns[n]] - 1] += amounts[n]
-    start[-1] = count
-    return order[:count]
+            n = terms[2, position]
+            column = terms[1, n]
+            if entry_of[column] <= start[row]:
+                terms[2, entries], totals[entries] = column, 0
+                entries += 1
+                entry_of[column] = entries
+            totals[entry_of[column] - 1] += amounts[n]
+    start[-1] = entries
+    return entries

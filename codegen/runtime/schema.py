@@ -64,5 +64,7 @@ class Layout(NamedTuple):
     check_constants: Any = None
     constant_checks: tuple[tuple[str, str, tuple[str, ...]], ...] = ()  # message, constant, names of the indices
     find_impossible: Any = None
-    laws: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the variable defined, and all those read
+    # For each law that can be zero: its variable, all that it reads, and, if it is zero only where a supplied
+    # probability is, the variables that hold those.
+    laws: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = ()
     mend: Any = None

@@ -1,5 +1,6 @@
 """The state of a generated module's model: its values, its tables, and which of them can be trusted."""
 
+import math
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
@@ -39,7 +40,7 @@ class State:
             self._share(name)
         self._large = sum(array.size for array in self._values.values()) > WORTH_COMPILING
         self._check_constants()
-        self._apply(layout.draw_missing, jit=self._large)
+        self._draw_missing()
         # Why the state is impossible, if it is; None when that has to be found out again.
         self._no_start: str | None = self._make_possible(jit=self._large)
         self._assignments = 0
@@ -110,6 +111,8 @@ class State:
         if name not in self._arguments:
             shape, dtype = self._apply(self._layout.tables[name])
             try:
+                if math.prod(shape) >= 2**31:  # positions in a table are held in 32 bits
+                    raise MemoryError
                 self._arguments[name] = np.zeros(shape, dtype)
             except (MemoryError, ValueError):
                 raise RunError(f"the table {name} has shape {shape}, which does not fit in memory") from None
@@ -124,17 +127,37 @@ class State:
                 at = ", ".join(f"{binder} = {value}" for binder, value in zip(binders, failure[2:], strict=False))
                 raise DataError(f"{message} (at {at})" if at else message, name)
 
+    def _draw_missing(self) -> None:
+        """Draw from the laws. A large model's finite variables and simplexes start uniform, if that is possible."""
+        remaining, rng = self._missing.copy(), self._arguments["rng"]
+        for position, name in enumerate(self._variables):
+            field, array = self._layout.fields[name], self._values[name]
+            if self._large and remaining[position] and field.domain:
+                size, remaining[position] = self.sizes[field.domain], 0
+                array[...] = rng.integers(size, size=array.shape) if field.sort == "finite" else 1 / size
+        work = sum(self._values[name].size for name, drawn in zip(self._variables, remaining, strict=True) if drawn)
+        self._apply(self._layout.draw_missing, jit=work > WORTH_COMPILING, missing=remaining)
+        if self._large and self._impossible(jit=True) is not None:
+            self._apply(self._layout.draw_missing, jit=True)
+
+    def _impossible(self, jit: bool) -> NDArray[np.int64] | None:
+        """Which law is zero at which indices, if any is."""
+        supplied = {name for name, missing in zip(self._variables, self._missing, strict=True) if not missing}
+        if all(causes and supplied.isdisjoint(causes) for _, _, causes in self._layout.laws):
+            return None
+        report = np.zeros(self._layout.report_length, np.int64)
+        self._apply(self._layout.find_impossible, jit=jit, report=report)
+        return report[1:] if report[0] else None
+
     def _make_possible(self, jit: bool, held: Container[str] = ()) -> str:
         """Move the variables that were not supplied, except those `held`, to a possible state. Says why it failed."""
         layout = self._layout
         missing = self._missing * np.array([name not in held for name in self._variables], np.int64)
-        for sweep in range(SEARCH_SWEEPS if layout.find_impossible else 0):
-            report = np.zeros(layout.report_length, np.int64)
-            self._apply(layout.find_impossible, jit=jit, report=report)
-            if not report[0]:
+        for sweep in range(SEARCH_SWEEPS):
+            if (report := self._impossible(jit)) is None:
                 break
-            name, involved = layout.laws[report[1]]
-            index = report[2 : 2 + len(self._shape(name))]
+            name, involved, _ = layout.laws[report[0]]
+            index = report[1 : 1 + len(self._shape(name))]
             element = f"{name}[{','.join(map(str, index))}] (row {index[0] + 1})" if len(index) else name
             reason = f"{element} has probability zero, or its law has a parameter out of range"
             if not any(missing[self._variables.index(variable)] for variable in involved):

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from shuffle.data.decoding import decode
 from shuffle.data.entries import Entry, unreadable
+from shuffle.decoding import NotText, decode
 
 
 def read_file(path: str | Path) -> list[Entry]:
@@ -22,12 +22,19 @@ def read_file(path: str | Path) -> list[Entry]:
     except OSError as error:
         raise unreadable(file, f"the data cannot be read: {error.strerror or error}") from None
     if ending == ".json":
-        return _read_json(file, decode(file, content))
+        return _read_json(file, _text(file, content))
     if ending in (".csv", ".tsv"):
-        return _read_table(file, decode(file, content), "\t" if ending == ".tsv" else ",")
+        return _read_table(file, _text(file, content), "\t" if ending == ".tsv" else ",")
     if ending == ".npz":
         return _read_npz(file, content)
     raise unreadable(file, "the ending names no data format", hint="use .json, .csv, .tsv or .npz")
+
+
+def _text(file: str, content: bytes) -> str:
+    try:
+        return decode(content)
+    except NotText as failure:
+        raise unreadable(file, f"this is not {failure.wanted}", failure.line, "save the file as UTF-8") from None
 
 
 def _read_json(file: str, text: str) -> list[Entry]:

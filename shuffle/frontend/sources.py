@@ -7,6 +7,7 @@ import os
 import unicodedata
 from pathlib import Path
 
+from shuffle.decoding import NotText, decode
 from shuffle.frontend.errors import Errors, error
 from shuffle.frontend.parser import parse
 from shuffle.frontend.phrases import Phrase, unquoted
@@ -51,11 +52,10 @@ class Sources:
 
 def _read(path: str, asked_at: Span) -> str:
     try:
-        return Path(path).read_bytes().decode()
+        return decode(Path(path).read_bytes())
     except OSError as failure:
         hint = "an import is relative to the file that holds it" if asked_at.line else ""
         raise error("file-unreadable", asked_at, f"cannot read {path}: {failure.strerror}", hint) from None
-    except UnicodeDecodeError as failure:
-        line = failure.object.count(b"\n", 0, failure.start) + 1
-        message = f"cannot read {path}: line {line} is not UTF-8 text"
+    except NotText as failure:
+        message = f"cannot read {path}: {f'line {failure.line}' if failure.line else 'it'} is not {failure.wanted}"
         raise error("file-unreadable", asked_at, message, "save the file as UTF-8") from None

@@ -43,6 +43,8 @@ def test_the_hash_follows_the_text_and_not_the_place_or_the_line_endings():
     before = load_program(["main.sfl"]).source_hash
     Path("coin.sfl").write_bytes(b"\xef\xbb\xbf" + MODEL.replace("\n", "\r\n").encode())
     assert load_program([Path("main.sfl").absolute()]).source_hash == before
+    Path("coin.sfl").write_text(MODEL, encoding="utf-16")
+    assert load_program(["main.sfl"]).source_hash == before
     Path("coin.sfl").write_text(MODEL.replace("0.5", "0.6"))
     assert load_program(["main.sfl"]).source_hash != before
 
@@ -53,7 +55,7 @@ def test_a_missing_import_points_at_the_import():
 
 
 def test_files_that_are_no_source_are_each_named():
-    Path("binary.sfl").write_bytes(b"\xff\xfe")
+    Path("binary.sfl").write_bytes(b"caf\xe9")
     Path("folder.sfl").mkdir()
     found = problems("binary.sfl", "folder.sfl", "absent.sfl", "data.json")
     assert [code for code, _, _ in found] == ["file-unreadable"] * 3 + ["file-kind"]

@@ -2,8 +2,6 @@
 
 import codecs
 
-from shuffle.data.entries import unreadable
-
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,7 +11,13 @@ _MARKS = (
 )
 
 
-def decode(file: str, content: bytes) -> str:
+class NotText(ValueError):
+    def __init__(self, wanted: str, line: int = 0) -> None:
+        super().__init__(wanted, line)
+        self.wanted, self.line = wanted, line
+
+
+def decode(content: bytes) -> str:
     """The text with no byte-order mark and with "\\n" line ends. A legacy code page is refused, never guessed."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in content[:2]:
@@ -22,7 +26,7 @@ def decode(file: str, content: bytes) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         line = len((content[: error.start] + b".").splitlines()) if encoding == "utf-8" else 0
-        raise unreadable(file, f"this is not {encoding.upper()} text", line, "save the file as UTF-8") from None
+        raise NotText(f"{encoding.upper()} text", line) from None
     if "\0" in text:
-        raise unreadable(file, "this is not a text file", hint="save the file as UTF-8")
+        raise NotText("a text file")
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,6 +1,6 @@
 """The Python API. The command is a thin layer over it.
 
-The solver, the code generator and numpy are slow to import, so each is imported by the method that needs it.
+The solver, the code generator, jinja2 and numpy are slow to import, so each is imported by the method that needs it.
 """
 
 from __future__ import annotations
@@ -11,13 +11,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from shuffle.checking import Check, judge
+from shuffle.explaining import Explanation, explain
 from shuffle.files import refuse_to_overwrite, write_whole
 from shuffle.frontend import Loaded, load_program
 from shuffle.frontend.nesting import room_to_recurse
-from shuffle.reports import audit, audit_markdown
+from shuffle.reports import audit, audit_json, audit_markdown
 from shuffle.reports.diagnostics import SourceRejected, render
 from typing_rules.problems import Rejected
 from typing_rules.verdict import Verdict
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from shuffle.running import Result
 
 Data = str | Path | Mapping[str, Any]
+LogFormat = Literal["markdown", "json", "html"]
+LOG_FORMATS: Mapping[str, LogFormat] = {".md": "markdown", ".json": "json", ".html": "html"}
 
 
 class AssumptionWarning(UserWarning):
@@ -78,19 +81,37 @@ class Program:
         """Type errors are returned in the result, not raised."""
         return judge(self._verdict, self._loaded.sources, strict)
 
-    def audit(self, path: str | Path | None = None) -> str:
-        """The audit log in Markdown, also written to `path` if one is given."""
+    def audit(self, path: str | Path | None = None, *, format: LogFormat | None = None) -> str:
+        """The audit log, also written to `path` if one is given. A program with type errors has one too.
+
+        With no `format`, the ending `.json` or `.html` picks it, and otherwise it is Markdown.
+        """
+        format = format or LOG_FORMATS.get(Path(path or "").suffix.lower(), "markdown")
+        if format not in LOG_FORMATS.values():
+            raise ValueError(f"format must be 'markdown', 'json' or 'html', not {format!r}")
         log = audit.build(self._main_file.name, self._verdict, self._loaded, self._log_names)
-        text = audit_markdown.render(log)
+        if format == "html":
+            from shuffle.reports import audit_html
+
+            with self._with_sources():
+                text = audit_html.render(log, self._loaded.program)
+        else:
+            text = audit_json.render(log) if format == "json" else audit_markdown.render(log)
         self._write(path, text)
         return text
+
+    def explain(self, definition: str, *, passes: bool = False) -> Explanation:
+        """The definition's derivation and what it compiles to; with `passes`, its steps after every pass too."""
+        verdict = self._verdict
+        with self._with_sources():
+            return explain(verdict, definition, passes)
 
     def extract(self, path: str | Path | None = None, *, optimize: bool = True, strict: bool = False) -> Extraction:
         """The standalone module's `source` and `warnings`. The source is also written to `path` if one is given."""
         verdict = self._accepted(strict)
         from codegen.extract import extract
 
-        with self._explaining():
+        with self._with_sources():
             extraction = extract(verdict, source_hash=self.source_hash, optimize=optimize)
         self._write(path, extraction.source)
         return extraction
@@ -131,14 +152,14 @@ class Program:
             keep=[keep] if isinstance(keep, str) else keep,
             optimize=optimize,
         )
-        with self._explaining():
+        with self._with_sources():
             return run(verdict, self.source_hash, options)
 
     @cached_property
     def _verdict(self) -> Verdict:
         from typing_rules.checker import check_program
 
-        with self._explaining():
+        with self._with_sources():
             return check_program(self._loaded.program)
 
     def _accepted(self, strict: bool) -> Verdict:
@@ -150,7 +171,7 @@ class Program:
         return self._verdict
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _with_sources(self) -> Iterator[None]:
         try:
             with room_to_recurse():
                 yield

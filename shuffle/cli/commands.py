@@ -1,6 +1,8 @@
 """The subcommands and their options."""
 
+import json
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 import shuffle
+from shuffle.api import LOG_FORMATS
 from shuffle.cli.output import Output, reporting
 from shuffle.files import refuse_to_overwrite
 from shuffle.reports.wording import counted, tally
@@ -107,10 +110,7 @@ def run(
     """Check, run one definition on data, and print a summary."""
     with reporting(as_json) as output:
         program = _load(files, output)
-        verdict = program.check(strict=strict)
-        output.warn(verdict.warnings)
-        if not verdict.ok:
-            raise Rejected(verdict.errors)
+        _require_accepted(program, strict, output)
         from shuffle.running import check_output  # imports numpy, which `check` has no need of
 
         if draws_file:
@@ -140,11 +140,61 @@ def run(
             result.save(draws_file)
 
 
+@app.command()
+def audit(
+    files: Files,
+    log: Annotated[
+        Path | None, Option("-o", "--output", metavar="LOG", help="Write the log here: LOG.md, LOG.json or LOG.html.")
+    ] = None,
+    strict: Strict = False,
+    as_json: Json = False,
+) -> None:
+    """Print or write the audit log, for review. A program with type errors gets one too."""
+    if log and log.suffix.lower() not in LOG_FORMATS:
+        raise typer.BadParameter("the log's name must end in .md, .json or .html", param_hint="--output")
+    with reporting(as_json, audit_log=None, log=None) as output:
+        program = _load(files, output)
+        if log:
+            program.audit(log)
+            output.fields["audit_log"] = str(log)
+        if as_json:
+            output.fields["log"] = json.loads(program.audit(format="json"))
+        else:
+            output.publish(f"audit log: {log}" if log else program.audit())
+        _require_accepted(program, strict, output)
+
+
+@app.command()
+def explain(
+    files: Files,
+    definition: Annotated[str, Argument(metavar="DEF", help="The definition, or the model's law, to explain.")],
+    passes: Annotated[bool, Option("--passes", help="Also print the steps after every pass of the compiler.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Show why a definition has its type, and what it compiles to."""
+    if definition.lower().endswith(".sfl"):
+        raise typer.BadParameter("the name of a definition must follow the files", param_hint="DEF")
+    with reporting(as_json, **dict.fromkeys(field.name for field in fields(shuffle.Explanation))) as output:
+        program = _load(files, output)
+        explanation = program.explain(definition, passes=passes)
+        output.fields |= explanation.report()
+        output.publish(str(explanation))
+        _require_accepted(program, False, output)
+
+
+def _require_accepted(program: shuffle.Program, strict: bool, output: Output) -> None:
+    verdict = program.check(strict=strict)
+    output.warn(verdict.warnings)
+    if not verdict.ok:
+        raise Rejected(verdict.errors)
+
+
 def _log_path(files: Sequence[str], chosen: Path | None, unwanted: bool) -> Path | None:
     if chosen and unwanted:
         raise typer.BadParameter("it cannot be combined with --no-audit-log", param_hint="--audit-log")
     if chosen and chosen.suffix.lower() in (".json", ".html", ".sfl"):
-        raise typer.BadParameter(f"the log is Markdown, so it cannot end in {chosen.suffix}", param_hint="--audit-log")
+        message = f"the log is Markdown, so it cannot end in {chosen.suffix}; `shuffle audit` writes JSON and HTML"
+        raise typer.BadParameter(message, param_hint="--audit-log")
     return None if unwanted else chosen or Path("audit_logs", f"{Path(files[-1]).stem}.md")
 
 

@@ -40,13 +40,18 @@ class Output:
         for note in notes:
             typer.echo(f"note: {printable(note)}", err=True)
 
+    def publish(self, text: str) -> None:
+        """Print a result that stands even if the command goes on to report errors."""
+        if not self.as_json:
+            typer.echo(text.rstrip("\n"))
+
     def finish(self, errors: Sequence[Problem] = ()) -> None:
         if self.as_json:
             typer.echo(json.dumps(outcome(errors, self.warnings) | self.fields, indent=2))
         elif errors:
             self._show(errors, "error")
             typer.echo(f"stopped with {counted(len(errors), 'error')}", err=True)
-        else:
+        elif self.lines:
             typer.echo("\n".join(self.lines))
 
     def _show(self, problems: Sequence[Problem], severity: str) -> None:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from shuffle.frontend import Loaded
-from shuffle.reports.diagnostics import expansion_chain, source_line
+from shuffle.reports.diagnostics import expansion_chain
+from shuffle.reports.excerpts import Line, excerpt
 from shuffle.reports.wording import counted, tally
-from typing_rules.problems import Span
+from typing_rules.problems import Problem, Span
 from typing_rules.terms import Call, Program, Term, subterms
 from typing_rules.verdict import Obligation, Status, Verdict
 
@@ -21,6 +23,7 @@ class Place:
     file: str
     line: int
     text: str
+    excerpt: tuple[Line, ...]
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,14 @@ class Entry:
     obligation: Obligation
     places: tuple[Place, ...]  # where it was raised, and then inside any macro
     dependents: tuple[str, ...]  # the definitions that rest on it, directly or through calls
+    statement: str  # the obligation's, shortened if it is proved and very long
+    words: str
+
+
+@dataclass(frozen=True)
+class Fault:
+    problem: Problem
+    places: tuple[Place, ...]
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,8 @@ class AuditLog:
     summary: str
     sections: tuple[Section, ...]
     trusted: tuple[tuple[str, str], ...]
+    faults: tuple[Fault, ...]
+    about_faults: str = "A definition with an error may rest on further claims, which are listed once it checks."
 
 
 # A section's title, and how it opens with entries and without. A refutation is listed only where there is one.
@@ -64,7 +77,15 @@ _SECTIONS = {
     Status.PROVED: ("Proved", "These claims hold for every size of every domain, and for all data.", "Nothing."),
 }
 
+ARGUMENT_TITLES = {
+    Status.PROVED: "Proof",
+    Status.CHECKED: "Test",
+    Status.ASSUMED: "Why it is not proved",
+    Status.REFUTED: "Counterexample",
+}
+
 _LONGEST_SOURCE = 240
+_LONGEST_PROVED = 400  # a large network has hundreds of proved claims that each name hundreds of variables
 
 _TRUSTED = (
     ("The solver", 'Z3 decides sets, ranges and paths. Its answer "unknown" is never taken as a proof.'),
@@ -76,6 +97,11 @@ _TRUSTED = (
         "Nothing here says that a given run was long enough.",
     ),
 )
+
+
+def prose(text: str) -> list[tuple[str, bool]]:
+    """The pieces of a sentence of the checker's, and whether each is notation, which it marks with backticks."""
+    return [(piece, position % 2 == 1) for position, piece in enumerate(re.split(r"`([^`]+)`", text))]
 
 
 def portable_names(files: Iterable[str], main_file: Path) -> dict[str, str]:
@@ -92,16 +118,24 @@ def portable_names(files: Iterable[str], main_file: Path) -> dict[str, str]:
 
 def build(title: str, verdict: Verdict, loaded: Loaded, names: Mapping[str, str]) -> AuditLog:
     callers = _callers(verdict.program)
+    lines = {names[file]: text.split("\n") for file, text in loaded.sources.items()}
+
+    def portable(span: Span) -> Span:
+        return replace(span, file=names.get(span.file, ""), expanded_at=span.expanded_at and portable(span.expanded_at))
+
+    def places(span: Span) -> tuple[Place, ...]:
+        return tuple(place(link) for link in expansion_chain(span) if link.file)
 
     def place(span: Span) -> Place:
-        text = source_line(span, loaded.sources) or ""
+        text = lines[span.file][span.line - 1].rstrip()
         if len(text) > _LONGEST_SOURCE:
             text = text[max(span.column - 1, 0) :][:_LONGEST_SOURCE] + " …"
-        return Place(names[span.file], span.line, text.strip())
+        return Place(span.file, span.line, text.strip(), excerpt(span, lines[span.file]))
 
     def entry(obligation: Obligation) -> Entry:
-        places = tuple(place(span) for span in expansion_chain(obligation.span) if span.file in names)
-        return Entry(obligation, places, _dependents(obligation.definition, verdict.program, callers))
+        obligation = replace(obligation, span=portable(obligation.span))
+        dependents = _dependents(obligation.definition, verdict.program, callers)
+        return Entry(obligation, places(obligation.span), dependents, *_readable(obligation))
 
     sections = []
     for status, (heading, opening, when_empty) in _SECTIONS.items():
@@ -110,7 +144,16 @@ def build(title: str, verdict: Verdict, loaded: Loaded, names: Mapping[str, str]
             sections.append(Section(status, heading, opening if entries else when_empty, entries))
     standing = "well typed" if verdict.ok else f"rejected with {counted(len(verdict.errors), 'error')}"
     summary = f"The program is {standing}: {tally(verdict.obligations)}."
-    return AuditLog(title, tuple(names.values()), loaded.source_hash, summary, tuple(sections), _TRUSTED)
+    problems = (replace(problem, span=portable(problem.span)) for problem in verdict.errors)
+    faults = tuple(Fault(problem, places(problem.span)) for problem in problems)
+    return AuditLog(title, tuple(names.values()), loaded.source_hash, summary, tuple(sections), _TRUSTED, faults)
+
+
+def _readable(claim: Obligation) -> tuple[str, str]:
+    if claim.status is not Status.PROVED or len(claim.statement) <= _LONGEST_PROVED:
+        return claim.statement, claim.words
+    statement = f"{claim.statement[: _LONGEST_PROVED // 2]} … {claim.statement[-_LONGEST_PROVED // 2 :]}"
+    return statement, "the claim is shortened here; `shuffle check --json` gives it whole"
 
 
 def _callers(program: Program) -> Mapping[str, set[str]]:

@@ -4,17 +4,9 @@ from __future__ import annotations
 
 import re
 
-from shuffle.reports.audit import AuditLog, Entry
+from shuffle.reports.audit import ARGUMENT_TITLES, AuditLog, Entry, Fault, Place, prose
 from shuffle.reports.wording import printable
 from typing_rules.verdict import Status
-
-_LONGEST_PROVED = 400  # a large network has hundreds of proved claims that each name hundreds of variables
-_ARGUMENT_TITLES = {
-    Status.PROVED: "Proof",
-    Status.CHECKED: "Test",
-    Status.ASSUMED: "Why it is not proved",
-    Status.REFUTED: "Counterexample",
-}
 
 
 def render(log: AuditLog) -> str:
@@ -24,6 +16,8 @@ def render(log: AuditLog) -> str:
         f"- **Files:** {', '.join(map(_code, log.files))}\n- **Source hash:** {_code(log.source_hash)}",
     ]
     for section in log.sections:
+        if section.status is Status.CHECKED and log.faults:  # errors go with what needs a person
+            blocks += ["## Errors", log.about_faults, *map(_fault, log.faults)]
         blocks += [f"## {section.title}", section.introduction, *map(_entry, section.entries)]
     blocks += ["## Always trusted", "\n".join(f"- **{what}.** {why}" for what, why in log.trusted)]
     return "\n\n".join(blocks) + "\n"
@@ -31,25 +25,36 @@ def render(log: AuditLog) -> str:
 
 def _entry(entry: Entry) -> str:
     claim = entry.obligation
-    statement, words = claim.statement, claim.words
-    if claim.status is Status.PROVED and len(statement) > _LONGEST_PROVED:
-        statement = f"{statement[: _LONGEST_PROVED // 2]} … {statement[-_LONGEST_PROVED // 2 :]}"
-        words = "the claim is shortened here; `shuffle check --json` gives it whole"
-    fields = [("In words", _sentence(words)), ("The author's reason", _text(claim.reason or ""))]
-    fields.append((_ARGUMENT_TITLES[claim.status], _sentence(claim.argument)))
-    for depth, place in enumerate(entry.places):
-        fields.append(
-            ("In the macro" if depth else "Source", f"{_code(f'{place.file}:{place.line}')} {_code(place.text)}")
-        )
-    fields.append(("Resting on it", ", ".join(map(_code, entry.dependents))))
-    lines = "\n".join(f"- **{title}:** {text}" for title, text in fields if text)
-    return f"### {claim.kind.capitalize()}: {_code(statement)}\n\n{lines}"
+    fields = [
+        ("In words", _sentence(entry.words)),
+        ("The author's reason", _text(claim.reason or "")),
+        (ARGUMENT_TITLES[claim.status], _sentence(claim.argument)),
+        *_sources(entry.places),
+        ("Resting on it", ", ".join(map(_code, entry.dependents))),
+    ]
+    return f"### {claim.kind.capitalize()}: {_code(entry.statement)}\n\n{_bullets(fields)}"
+
+
+def _fault(fault: Fault) -> str:
+    problem = fault.problem
+    details = [(label.capitalize(), _code(text)) for label, text in problem.details]
+    fields = [*details, ("Hint", _sentence(problem.hint)), *_sources(fault.places)]
+    return f"### {_code(problem.code)}: {_sentence(problem.message)}\n\n{_bullets(fields)}"
+
+
+def _sources(places: tuple[Place, ...]) -> list[tuple[str, str]]:
+    return [
+        ("In the macro" if depth else "Source", f"{_code(f'{place.file}:{place.line}')} {_code(place.text)}")
+        for depth, place in enumerate(places)
+    ]
+
+
+def _bullets(fields: list[tuple[str, str]]) -> str:
+    return "\n".join(f"- **{title}:** {text}" for title, text in fields if text)
 
 
 def _sentence(text: str) -> str:
-    """The checker's prose, which marks notation with backticks."""
-    pieces = re.split(r"`([^`]+)`", text)
-    return "".join(_code(piece) if position % 2 else _text(piece) for position, piece in enumerate(pieces))
+    return "".join(_code(piece) if is_code else _text(piece) for piece, is_code in prose(text))
 
 
 def _text(text: str) -> str:

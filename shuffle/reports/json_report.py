@@ -11,10 +11,14 @@ from typing_rules.verdict import Obligation
 
 
 def outcome(errors: Sequence[Problem], warnings: Sequence[Problem]) -> dict[str, Any]:
-    return {"ok": not errors, "errors": list(map(_problem, errors)), "warnings": list(map(_problem, warnings))}
+    return {
+        "ok": not errors,
+        "errors": list(map(problem_entry, errors)),
+        "warnings": list(map(problem_entry, warnings)),
+    }
 
 
-def _problem(problem: Problem) -> dict[str, Any]:
+def problem_entry(problem: Problem) -> dict[str, Any]:
     return {
         "code": problem.code,
         **_place(outermost(problem.span)),

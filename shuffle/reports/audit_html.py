@@ -1,0 +1,65 @@
+"""The audit log as one page, with no script and nothing to fetch. The template escapes every value."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from shuffle.reports.audit import ARGUMENT_TITLES, AuditLog, prose
+from shuffle.reports.diagram.drawing import Arrow, Drawing, draw
+from shuffle.reports.diagram.placing import text_width
+from typing_rules.counterexamples import element_name
+from typing_rules.sets import by_variable
+from typing_rules.terms import Program
+from typing_rules.verdict import Obligation
+
+_WIDEST_BESIDE_THE_CLAIMS = 760
+
+
+@dataclass(frozen=True)
+class MarkedPath:
+    number: int
+    steps: dict[str, list[int]]  # for each variable, the steps of the path that are its elements
+    elements: list[tuple[str, str]]  # each with the arrow before it
+    arrows: list[Arrow]
+
+
+def render(log: AuditLog, program: Program) -> str:
+    drawing = draw(program.model)
+    claims = [entry.obligation for section in log.sections for entry in section.entries if entry.obligation.path]
+    entry = next(reversed([*program.definitions.values()]), None)
+    environment = Environment(
+        loader=PackageLoader("shuffle.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        finalize=lambda value: round(value, 1) if isinstance(value, float) else value,
+    )
+    return environment.get_template("audit.html.jinja").render(
+        log=log,
+        drawing=drawing,
+        is_wide=drawing.width > _WIDEST_BESIDE_THE_CLAIMS,
+        paths={claim: _marked(number, claim, drawing) for number, claim in enumerate(claims)},
+        entry_name=entry and entry.name,
+        given=by_variable(entry.type.given) if entry else {},
+        argument_titles=ARGUMENT_TITLES,
+        prose=prose,
+        text_width=text_width,
+    )
+
+
+def _marked(number: int, claim: Obligation, drawing: Drawing) -> MarkedPath:
+    # Two variables may each read the other, so only the argument's own arrows tell which link a step takes.
+    directions = re.findall(" ([←→]) ", claim.argument)
+    names = [element.variable for element in claim.path]
+    links = [pair if way == "→" else pair[::-1] for pair, way in zip(pairwise(names), directions, strict=True)]
+    steps: dict[str, list[int]] = {}
+    for step, name in enumerate(names, 1):
+        steps.setdefault(name, []).append(step)
+    elements = list(zip(["", *directions], (element_name(e.variable, e.indices) for e in claim.path), strict=True))
+    return MarkedPath(number, steps, elements, [drawing.arrows[link] for link in dict.fromkeys(links)])

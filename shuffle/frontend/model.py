@@ -48,7 +48,7 @@ def model(phrase: Phrase, scope: Scope) -> Model:
 def _claim(name: Phrase, scope: Scope) -> None:
     refuse_truth_value(name, scope)
     if name.text == BOOL.name:
-        raise scope.error("reserved-name", name, f"`{name.text}` is a built-in type")
+        raise scope.error("reserved-name", name, f"`{name.text}` is a built-in type", "choose another name")
     if earlier := scope.names.domains.get(name.text) or scope.names.declarations.get(name.text):
         raise duplicate(name.text, name.span, earlier.span)
 
@@ -58,7 +58,7 @@ def _declare_domain(phrase: Phrase, scope: Scope) -> None:
     try:
         _claim(name, scope)
         if name.text in _SORTS:
-            raise scope.error("reserved-name", name, f"`{name.text}` is a built-in type")
+            raise scope.error("reserved-name", name, f"`{name.text}` is a built-in type", "choose another name")
         labels: dict[str, Phrase] = {}
         for label in extent.parts:
             if not unquoted(label):

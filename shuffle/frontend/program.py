@@ -103,5 +103,5 @@ def _definition(phrase: Phrase, params: tuple[Binder, ...], scope: Scope) -> Def
         raise scope.error("wrong-arity", name, message)
     if derived and declared.kind is not Kind.DENSITY:
         hint = "derive a density, and build on it with `:= sample`"
-        raise scope.error("wrong-form", body, f"`derive` writes densities, but this is declared {declared.kind}", hint)
+        raise scope.error("wrong-form", body, f"`derive` writes densities, not {declared.kind}s", hint)
     return Definition(name.text, params, declared, written, recursive, independent, derived, span=phrase.span)

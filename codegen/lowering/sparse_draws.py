@@ -5,7 +5,7 @@ from __future__ import annotations
 from codegen import steps
 from codegen.algebra.nodes import COUNT, index, local, size_of
 from codegen.lowering import ir
-from codegen.lowering.draws import from_logs, in_safe_range, inverted
+from codegen.lowering.draws import fail, in_safe_range
 from codegen.lowering.expressions import Expressions
 
 # Most lists are short. Visiting this many entries whatever their length saves two mispredicted branches a draw.
@@ -14,7 +14,8 @@ _ALWAYS = 4
 
 def list_occupied(code: Expressions, step: steps.ListOccupied) -> None:
     rows, keys = step.counts.data.axes
-    occupied = code.declare(step.occupied, name=code.buffer("occupied", [rows, keys + _ALWAYS], "np.uint32"))
+    narrowest = f"np.min_scalar_type({code.value(keys)})"
+    occupied = code.declare(step.occupied, name=code.buffer("occupied", [rows, keys + _ALWAYS], narrowest))
     with code.loop(index(rows), f"range({code.value(rows)})") as row:
         listed = code.variable("listed", "0")
         with code.loop(index(keys), f"range({code.value(keys)})") as key:
@@ -39,7 +40,7 @@ def relist(code: Expressions, step: steps.Relist) -> None:
 def draw_sparse(code: Expressions, update: steps.DrawSparse) -> None:
     size = size_of(update.value)
     counts, row, occupied, dense = map(code.value, (update.counts, update.row, update.occupied, update.dense))
-    totals, weights = code.buffer("totals", [size + _ALWAYS]), code.buffer("weights", [size])
+    totals = code.buffer("totals", [size + _ALWAYS])
     smoothing, rng = code.value(update.smoothing), code.input("rng")
     length, sparse = code.variable("listed", f"np.int64({occupied}[{row}, 0])"), code.variable("sparse_total", "0.0")
     slot, key = local("slot", COUNT), code.names.fresh("key")
@@ -49,20 +50,19 @@ def draw_sparse(code: Expressions, update: steps.DrawSparse) -> None:
             code.do(f"{sparse} += {counts}[{row}, {key}]{f' * ({j} < {length})' * padded} * {dense}[{key}]")
             code.do(f"{totals}[{j}] = {sparse}")
     total = code.variable("total", f"{sparse} + {smoothing} * {code.value(update.total)}")
-    chosen = code.variable(f"new_{update.variable.data.name}", "0")
+    # A slow path here, even if never taken, would cost a fifth of the speed.
     with code.branch(f"not {in_safe_range(total)}"):
-        code.do(f"{total} = {from_logs(code, update, weights)}")
-        code.do(f"{chosen} = {inverted(code, update, weights, total)}")
+        message = "these weights leave the range of floating point; use milder priors, or --no-optimize"
+        code.emit(fail(update.span, message))
+    chosen, u = code.variable(f"new_{update.variable.data.name}", "0"), code.variable("u", f"{total} * {rng}.random()")
+    with code.branch(f"{u} < {sparse}"):
+        with code.loop(slot, f"range({_ALWAYS})") as j:
+            code.do(f"{chosen} += 1 if {totals}[{j}] <= {u} else 0")
+        with code.branch(f"{chosen} == {_ALWAYS}"):
+            code.emit(ir.While(f"{totals}[{chosen}] <= {u}", (ir.Do(f"{chosen} += 1"),)))
+        code.do(f"{chosen} = np.int64({occupied}[{row}, {chosen} + 1])")
     with code.otherwise():
-        u = code.variable("u", f"{total} * {rng}.random()")
-        with code.branch(f"{u} < {sparse}"):
-            with code.loop(slot, f"range({_ALWAYS})") as j:
-                code.do(f"{chosen} += 1 if {totals}[{j}] <= {u} else 0")
-            with code.branch(f"{chosen} == {_ALWAYS}"):
-                code.emit(ir.While(f"{totals}[{chosen}] <= {u}", (ir.Do(f"{chosen} += 1"),)))
-            code.do(f"{chosen} = np.int64({occupied}[{row}, {chosen} + 1])")
-        with code.otherwise():
-            code.do(f"{u} = ({u} - {sparse}) / {smoothing} - {dense}[0]")
-            step = (ir.Do(f"{chosen} += 1"), ir.Do(f"{u} -= {dense}[{chosen}]"))
-            code.emit(ir.While(f"{u} >= 0 and {chosen} < {code.value(size)} - 1", step))
+        code.do(f"{u} = ({u} - {sparse}) / {smoothing} - {dense}[0]")
+        step = (ir.Do(f"{chosen} += 1"), ir.Do(f"{u} -= {dense}[{chosen}]"))
+        code.emit(ir.While(f"{u} >= 0 and {chosen} < {code.value(size)} - 1", step))
     code.declare(update.value, name=chosen)

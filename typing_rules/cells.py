@@ -12,6 +12,7 @@ from typing_rules.expressions import (
     COMPARISONS,
     Binder,
     Expr,
+    Last,
     Number,
     Op,
     Param,
@@ -89,7 +90,10 @@ class _Landmarks:
             return self._cases
         axes = self._axes(variable)
         if aspect == _GROUP:
-            return [test for key, domain in self._instances(axes) for test in self._group_tests(key, domain)]
+            model, given = self.context.model, by_variable(self.claim.given)
+            guards = self.context.scope.graph.conditions(variable)
+            known = [guard for guard in guards if all(name in given for name in variables_read(model, guard))]
+            return known + [test for key, domain in self._instances(axes) for test in self._group_tests(key, domain)]
         op = "==" if aspect == _POSITION else "<"
         return [Op(op, (axis, anchor)) for axis, domain in axes for anchor, home in self._anchors if home == domain]
 
@@ -114,7 +118,7 @@ class _Landmarks:
 
     @cached_property
     def _anchors(self) -> list[tuple[Expr, str]]:
-        """Particular values, with their domains: parameters, the indices in the claim, and `f[t]` of those."""
+        """Particular values, with their domains: parameters, indices in the claim and the laws, and `f[t]` of those."""
         anchors: list[tuple[Expr, str]] = [(Param(param.name), param.domain) for param in self.context.params]
         for comparison, axes in self._comparisons:
             for side, other in (comparison.args, comparison.args[::-1]):
@@ -124,6 +128,12 @@ class _Landmarks:
                 domain = axes.get(side, read_domain)
                 if domain and self._is_particular(other) and not self._is_particular(side):
                     anchors.append((other, domain))
+        declarations = self.context.model.declarations
+        anchors += [(key, declarations[key.name].value_type.domain) for key, binders in self._keys if not binders]
+        for parents in self.context.scope.graph.parents.values():
+            for edge in (edge for group in parents.values() for edge in group):
+                indices = zip(edge.read.indices, declarations[edge.read.name].axes, strict=False)
+                anchors += [(index, domain) for index, domain in indices if isinstance(index, Number | Last)]
         anchors = list(dict.fromkeys(anchors))
         return list(dict.fromkeys(anchors + self._instances(anchors)))
 

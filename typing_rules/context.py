@@ -186,6 +186,6 @@ class Context:
                 return replace(example, variable=variable)
         return Example(False)
 
-    def is_inhabited(self, varset: VarSet) -> Formula:
+    def is_inhabited(self, varset: VarSet, role: str = "inhabitant") -> Formula:
         """That the set has an element. It holds unknowns, so it may only be asserted, and never negated."""
-        return some(self.has_element(varset, variable, "inhabitant") for variable in by_variable(varset))
+        return some(self.has_element(varset, variable, role) for variable in by_variable(varset))

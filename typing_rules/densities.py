@@ -47,7 +47,10 @@ def multiply(context: Context, term: Multiply) -> Derivation:
                 return _chain(context, term, later, earlier, later is left)
             except Rejected as rejection:
                 failure = failure or rejection
-    raise failure or Rejected(errors.circular_product(term.span, left.type, right.type))
+    if failure:
+        raise failure
+    example = context.example_element(common(left.type.targets, right.type.given))
+    raise Rejected(errors.circular_product(term.span, left.type, right.type, example))
 
 
 def _chain(context: Context, term: Multiply, later: Derivation, earlier: Derivation, later_first: bool) -> Derivation:

@@ -199,12 +199,16 @@ def counted_twice(span: Span, left: Type, right: Type, example: Example) -> Prob
     )
 
 
-def circular_product(span: Span, left: Type, right: Type) -> Problem:
+def circular_product(span: Span, left: Type, right: Type, example: Example) -> Problem:
     return Problem(
         "circular-product",
         span,
         "each factor is conditioned on a target of the other, so their product is not a joint density",
-        (("left", show(left)), ("right", show(right))),
+        (
+            ("left", show(left)),
+            ("right", show(right)),
+            *example.element("is a target of the left factor, and the right one is conditioned on it"),
+        ),
         "The chain rule is p(A | B) * p(B): one factor must not be conditioned on the other's targets. Check that an "
         "element is not among those used to predict it.",
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from typing_rules.expressions import TRUE, Expr, Param, Read, equals, free_params, substitute
+from typing_rules.expressions import COMPARISONS, TRUE, Expr, Op, Param, Read, equals, free_params, substitute, walk
 from typing_rules.formulas import both, equal, every, not_, same_indices, some
 from typing_rules.logic import Indices, Logic
 from typing_rules.model import LawChoice, LawDefinition
@@ -100,4 +100,21 @@ class Graph:
             for expr in (*element_read(model, edge.read).indices, *own, *edge.place.guards, edge.decides or TRUE):
                 reads = accesses(substitute(weakened(model, expr), shifts), Place())
                 found += [(read, Place(edge.place.binders)) for read, _ in reads]
+        return list(dict.fromkeys(found))
+
+    def conditions(self, variable: str) -> list[Expr]:
+        """The comparisons that choose among a variable's edges, with `#0`, `#1` and so on for its own indices."""
+        model, found = self.logic.model, []
+        for edge in (edge for group in self.parents[variable].values() for edge in group):
+            own = {
+                name: value
+                for axis, index in enumerate(edge.law.target.indices)
+                for name in free_params(index)
+                if (value := solved(equals(index, Param(f"#{axis}")), name))
+            }
+            for guard in (*edge.place.guards, edge.decides or TRUE):
+                tests = (
+                    node for node in walk(weakened(model, guard)) if isinstance(node, Op) and node.op in COMPARISONS
+                )
+                found += [substitute(test, own) for test in tests if free_params(test) <= own.keys()]
         return list(dict.fromkeys(found))

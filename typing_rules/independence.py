@@ -13,10 +13,13 @@ from typing_rules.cells import Split, splits
 from typing_rules.context import Context
 from typing_rules.formulas import both, integer, not_, same_indices, some
 from typing_rules.logic import Indices
+from typing_rules.refutation import find_active_path
 from typing_rules.separation import Separation, Visit, distances, moves, starts, step
 from typing_rules.solver import Formula, Outcome
 
-_MOST_CELLS = 400
+_MOST_CELLS = 200
+_COARSE_SPLITS = 2
+_QUICK_WALKS = 25
 
 Cell = tuple[int, ...]
 
@@ -26,7 +29,9 @@ def prove_independent(context: Context, claim: Separation) -> str | None:
     relevant = distances(context.scope.graph, claim)
     if not relevant:
         return "d-separation: every path between these variables is blocked, whatever their indices"
-    for split in splits(context, claim):
+    for attempt, split in enumerate(splits(context, claim)):
+        if attempt == _COARSE_SPLITS and find_active_path(context, claim, _QUICK_WALKS):
+            break  # the fine splits are slowest on the claims that are false
         if _Ball(context, claim, split, relevant).is_blocked():
             return f"d-separation for all sizes, with elements told apart by {split.description}"
     return None
@@ -37,6 +42,8 @@ class _Ball:
         self.context, self.claim, self.split, self.relevant = context, claim, split, relevant
         self.reached: dict[Visit, list[Cell]] = {}
         self.pending: dict[Visit, list[Cell]] = {}
+        # Where A or C is empty there is nothing to prove, and such cases could lend their edges to the others.
+        self.matters = both(context.is_inhabited(claim.targets), context.is_inhabited(claim.extra, "other inhabitant"))
         self.cells_left = _MOST_CELLS + len(relevant)
 
     def is_blocked(self) -> bool:
@@ -61,7 +68,7 @@ class _Ball:
         context, variable = self.context, visit.variable
         if visit not in self.relevant:
             return True
-        element = context.logic.element(variable, "to")
+        element, arrives = context.logic.element(variable, "to"), both(self.matters, arrives)
         if not context.rules_out(both(arrives, context.logic.member(self.claim.extra, variable, element))):
             return False
         reached = self.reached.setdefault(visit, [])

@@ -65,6 +65,8 @@ def _expr(expr: Expr, place: int = 0) -> str:
             return _row(expr)
         case Pick(index, items):
             return f"[{listed(items)}][{_expr(index)}]"
+        case Op("==", (Read() as flag, Number(text="true"))):
+            return _expr(flag)
         case Op(op, args):
             return _operation(op, args, place)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterator
 
@@ -143,10 +144,10 @@ def _in_range(scope: Scope, place: Place, arg: Expr, wanted: Range, previous: Ex
 
 def _is_defined(scope: Scope, place: Place, arg: Expr) -> bool:
     try:
-        scope.bounds.of(arg, {binder.name: binder.domain for binder in place.binders})
+        low, high = scope.bounds.of(arg, {binder.name: binder.domain for binder in place.binders})
     except MayBeUndefined:
         return False
-    return True
+    return low.value < math.inf and high.value > -math.inf
 
 
 def _is_whole(model: Model, arg: Expr, failure: str) -> Evidence:

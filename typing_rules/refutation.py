@@ -26,7 +26,7 @@ class ActivePath:
     setting: str
 
 
-def find_active_path(context: Context, claim: Separation) -> ActivePath | None:
+def find_active_path(context: Context, claim: Separation, most_walks: int = _MOST_WALKS) -> ActivePath | None:
     """Try walks over the variables' names, shortest first, and let the solver choose their indices."""
     logic, graph = context.logic, context.scope.graph
     remaining, tie_break = distances(graph, claim), count()
@@ -40,7 +40,7 @@ def find_active_path(context: Context, claim: Separation) -> ActivePath | None:
         if visit in remaining:
             begins = context.has_element(claim.targets, visit.variable, "step 0")
             offer(((visit, logic.element(visit.variable, "step 0")),), begins)
-    scalars_seen, walks_left = set(), _MOST_WALKS + 2 * len(remaining)
+    scalars_seen, walks_left = set(), most_walks + len(remaining)
     while queue and walks_left:
         *_, walk, formula = heapq.heappop(queue)
         old, at = walk[-1]

@@ -62,6 +62,7 @@ def test_a_valid_model_is_proved_so(body):
         ("variable Bool a; a ~ flip(1.5);", "parameter-out-of-range"),
         ("variable Real a; a ~ normal(0, -1);", "parameter-out-of-range"),
         ("variable Real a; a ~ normal(log(-1), 1);", "parameter-out-of-range"),
+        ("variable Real a; a ~ normal(10 ^ 400, 1);", "parameter-out-of-range"),
         ("variable Real a; a ~ uniform(2, 1);", "parameter-out-of-range"),
         ("variable Unit a; a ~ uniform(0, 2);", "parameter-out-of-range"),
         ("variable Count a; a ~ binomial(2.5, 0.5);", "parameter-out-of-range"),

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 from typing_rules.expressions import (
     TRUE,
@@ -23,7 +24,6 @@ from typing_rules.expressions import (
     equals,
     in_domain,
     substitute,
-    unused_name,
 )
 from typing_rules.formulas import both, not_
 from typing_rules.logic import Logic
@@ -54,7 +54,8 @@ class Deriver:
         named = by_variable(Union((declared.targets, declared.given)))
         wanted = self._with_ancestors(named)
         blocks = [block for block in self._blocks if wanted.intersection(block.variables)]
-        marginal = _Joint(self._laws, span).of(blocks, {}, frozenset(param.name for param in params))
+        taken = frozenset(self._model.declarations).union(param.name for param in params)
+        marginal = _Joint(self._laws, span).of(blocks, {}, taken)
         if rest := list(self._rest((name for block in blocks for name in block.variables), named, params)):
             marginal = Integrate(marginal, joined(rest), span=span)
         if not by_variable(declared.given):
@@ -111,7 +112,7 @@ class _Joint:
     def _block(self, block: Block, held: Held, taken: frozenset[str]) -> Term:
         if not block.axes:
             return self._product([self._variable(name, held, taken) for name in block.variables])
-        counter = Binder(unused_name(self._index_name(block), taken), block.domain, span=self.span)
+        counter = Binder(_fresh(self._index_name(block), taken), block.domain, span=self.span)
         at = Param(counter.name, span=self.span)  # `prod` takes a chain in either direction
         here = dict.fromkeys(zip(block.variables, block.axes, strict=True), at)
         step = self.of(block.inner, {**held, **here}, taken | {counter.name})
@@ -155,12 +156,18 @@ class _Joint:
         binders = []
         for param in law.params:
             if param.name not in values:
-                binders.append(Binder(unused_name(param.name, taken), param.domain, span=self.span))
+                binders.append(Binder(_fresh(param.name, taken), param.domain, span=self.span))
                 values[param.name] = Param(binders[-1].name, span=self.span)
                 taken |= {binders[-1].name}
         guards.append(substitute(law.type.constraint, values))
         guards += [equals(at, substitute(index, values)) for index, at in unsolved]
         return binders, all_of(*guards), Call(law.name, tuple(values[name] for name in domains), span=self.span)
+
+
+def _fresh(name: str, taken: frozenset[str]) -> str:
+    """A name that an author could have written, so that what `explain` prints can be pasted and edited."""
+    numbered = (f"{name}{number}" if number > 1 else name for number in count(1))
+    return next(new for new in numbered if new not in taken)
 
 
 def _solve(index: Expr, at: Expr) -> tuple[str, Expr] | None:

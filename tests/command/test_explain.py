@@ -29,6 +29,13 @@ def test_what_derive_wrote_can_be_pasted_in_its_place(command):
     assert "wet()" in derived and shuffle.load("garden.sfl", "pasted.sfl").check(strict=True).ok
 
 
+def test_a_derived_loop_gets_an_index_that_can_be_written():
+    head = "def f(i in Points) : density(z[i] | z - z[i], x) ="
+    Path("mine.sfl").write_text(f"{head} derive")
+    Path("mine.sfl").write_text(f"{head} {shuffle.load(MODELS / 'gmm.sfl', 'mine.sfl').explain('f').derived}")
+    assert shuffle.load(MODELS / "gmm.sfl", "mine.sfl").check(strict=True).ok
+
+
 def test_the_command_prints_what_the_api_gives_and_passes_adds_sections(command):
     program = shuffle.load("draw.sfl")
     assert command("explain garden.sfl draw.sfl draw").out.rstrip() == str(program.explain("draw"))

@@ -1,4 +1,4 @@
-"""Time extracted code beside hand-written peers, in one run and on one thread."""
+"""Time the checker, and extracted code beside hand-written peers, in one run and on one thread."""
 
 import argparse
 import platform
@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import mixture
+from benchmarks import checking, mixture
 from benchmarks.measuring import Figure
 
 # A suite takes a scratch folder and the number of rounds.
-SUITES: dict[str, Callable[[Path, int], Iterable[Figure]]] = {"mixture": mixture.measure}
+SUITES: dict[str, Callable[[Path, int], Iterable[Figure]]] = {"checking": checking.measure, "mixture": mixture.measure}
 
 
 def main() -> int:

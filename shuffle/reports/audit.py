@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 from shuffle.frontend import Loaded
@@ -117,7 +118,7 @@ def portable_names(files: Iterable[str], main_file: Path) -> dict[str, str]:
 
 
 def build(title: str, verdict: Verdict, loaded: Loaded, names: Mapping[str, str]) -> AuditLog:
-    callers = _callers(verdict.program)
+    dependents = cache(partial(_dependents, program=verdict.program, callers=_callers(verdict.program)))
     lines = {names[file]: text.split("\n") for file, text in loaded.sources.items()}
 
     def portable(span: Span) -> Span:
@@ -134,8 +135,7 @@ def build(title: str, verdict: Verdict, loaded: Loaded, names: Mapping[str, str]
 
     def entry(obligation: Obligation) -> Entry:
         obligation = replace(obligation, span=portable(obligation.span))
-        dependents = _dependents(obligation.definition, verdict.program, callers)
-        return Entry(obligation, places(obligation.span), dependents, *_readable(obligation))
+        return Entry(obligation, places(obligation.span), dependents(obligation.definition), *_readable(obligation))
 
     sections = []
     for status, (heading, opening, when_empty) in _SECTIONS.items():

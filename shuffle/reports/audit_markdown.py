@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 from shuffle.reports.audit import ARGUMENT_TITLES, AuditLog, Entry, Fault, Place, prose
 from shuffle.reports.wording import printable
@@ -62,6 +63,7 @@ def _text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>&~$]", r"\\\g<0>", printable(text))
 
 
+@lru_cache(maxsize=4096)  # a definition's name recurs under every claim that it rests on
 def _code(text: str) -> str:
     text = printable(text)
     fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)

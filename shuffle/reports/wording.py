@@ -29,4 +29,6 @@ def tally(obligations: Sequence[Obligation]) -> str:
 
 def printable(text: str) -> str:
     """`text` with its control characters replaced, so that a file's contents cannot drive a terminal."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)

@@ -18,6 +18,7 @@ from codegen.lowering.draws import fail
 from codegen.lowering.expressions import Expressions
 from codegen.lowering.masks import as_lambda, shape_lambda
 from codegen.lowering.names import Names
+from codegen.lowering.populations import PARTICLES, population_function
 from codegen.lowering.samplers import sampler_function
 from codegen.lowering.scopes import Module
 from codegen.lowering.statements import Statements
@@ -38,8 +39,19 @@ from typing_rules.sets import VarSet, variables_of
 from typing_rules.types import Kind
 from typing_rules.verdict import Verdict
 
-_RUNTIME_ARGUMENTS = ("rng", "versions", "built", "steps", "all_steps", "thin")
-_MODEL_ATTRIBUTES = ("call", "draw", "targets", "probabilities", "sizes", "labels", "notes", "warmup", "thin")
+_RUNTIME_ARGUMENTS = ("rng", "versions", "built", "steps", "all_steps", "thin", "clock", "divergences")
+_MODEL_ATTRIBUTES = (
+    "call",
+    "draw",
+    "targets",
+    "probabilities",
+    "sizes",
+    "labels",
+    "notes",
+    "warmup",
+    "thin",
+    "divergences",
+)
 _RETURNS = {Kind.DENSITY: "log_density", Kind.ESTIMATOR: "log_weight"}
 
 
@@ -72,6 +84,7 @@ class _Extractor:
         checks = list(dict.fromkeys(check for obligation in verdict.obligations for check in obligation.checks))
         self._startup = Startup(symbols, self._pipeline.order, checks)
         names = Names({*reserved_names(), *_RUNTIME_ARGUMENTS, "Model"})
+        names.of(PARTICLES, "particles")
         for runtime_input in self._startup.inputs:
             names.of(runtime_input, runtime_input.data.name)
         declared = {**symbols.sizes, **symbols.arrays}
@@ -95,7 +108,10 @@ class _Extractor:
         if problems:
             raise Rejected(dict.fromkeys(problems))
         context = {"layout": self._layout(), "methods": list(self._methods.values()), "source_hash": source_hash}
-        functions = [printing.source(f) for f in (*self._module.builders.values(), *self._functions)]
+        functions = [
+            printing.source(f)
+            for f in (*self._module.builders.values(), *self._module.inner_functions, *self._functions)
+        ]
         environment = _environment()
         model = wrapped(environment.get_template("model.py.jinja").render(context))
         imports, runtime = runtime_for(names_in(ast.parse("\n".join([*functions, model]))) | {"DataError", "RunError"})
@@ -138,7 +154,10 @@ class _Extractor:
             self._warnings += slow_spots(block, self._pipeline)
         if kind is not Kind.DENSITY and not params:
             targets = [self._symbols.arrays[variable] for variable in self._members(definition.type.targets, params)]
-            self._functions.append(sampler_function(self._module, name, kind, targets))
+            if steps.resamples(block):
+                self._functions.append(population_function(self._module, name, block, targets))
+            else:
+                self._functions.append(sampler_function(self._module, name, kind, targets))
             fields["sampler"] = self._functions[-1].name
         if kind is Kind.DENSITY and not any(size in function.parameters for size in self._open_sizes()):
             fields["jit"] = "False"  # no loop of it grows with the data

@@ -10,7 +10,7 @@ from functools import cache
 from importlib.resources import files
 
 # In the order in which their definitions may refer to one another.
-_MODULES = ("schema", "numerics", "loading", "compiling", "state", "running")
+_MODULES = ("schema", "numerics", "nuts", "particles", "loading", "compiling", "state", "running")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,20 @@ from codegen import steps
 from codegen.algebra.arithmetic import add, call, terms, weighted_sum
 from codegen.algebra.conditions import all_of, choose, equal, negation
 from codegen.algebra.laws import expand_laws
-from codegen.algebra.nodes import COUNT, POSITIVE, TRUE, ZERO, Expr, Role, index, magnitude, number, symbol, with_role
+from codegen.algebra.nodes import (
+    COUNT,
+    FALSE,
+    POSITIVE,
+    TRUE,
+    ZERO,
+    Expr,
+    Role,
+    index,
+    magnitude,
+    number,
+    symbol,
+    with_role,
+)
 from codegen.algebra.rewrite import substitute, subtrees
 from codegen.algebra.sums import eliminate_pins, total
 from codegen.passes.localise import computable_law, local_density
@@ -129,7 +142,9 @@ class Startup:
             if draw.value.data.values.sort == "index":
                 return steps.DrawFinite(*place, cost, span=draw.span)
             current = self._symbols.read(draw.variable.data.name, draw.indices)
-            return steps.Propose(*place, draw.law, TRUE, cost - substitute(cost, {draw.value: current}), span=draw.span)
+            return steps.Propose(
+                *place, draw.law, FALSE, cost - substitute(cost, {draw.value: current}), span=draw.span
+            )
 
         block = []
         for variable in self._variables:

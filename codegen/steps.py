@@ -95,6 +95,20 @@ class Sample(Update):
 
 
 @dataclass(frozen=True)
+class Metropolis(Sample):
+    """As unfolded. `proposal` is a law of `value`, and reads the element's present value from the state."""
+
+    proposal: Expr
+
+
+@dataclass(frozen=True)
+class Importance(Sample):
+    """As unfolded."""
+
+    proposal: Expr
+
+
+@dataclass(frozen=True)
 class DrawFinite(Update):
     log_weight: Expr
 
@@ -147,11 +161,63 @@ class DrawLaw(Update):
 
 @dataclass(frozen=True)
 class Propose(Update):
-    """Draw `value` from `law`. Keep it, if it is `possible`, with probability exp(log_ratio)."""
+    """Draw `value` from `law`, and keep it with probability exp(log_ratio). Outside its type it is refused.
+
+    An undefined ratio is an error only where `possible` holds, which is to say within the laws' supports.
+    """
 
     law: Expr
     possible: Expr
     log_ratio: Expr
+
+
+@dataclass(frozen=True)
+class Weigh(Update):
+    """Draw `value` from `law`, and add to the log weight. Outside its type it has no weight."""
+
+    law: Expr
+    log_weight: Expr
+
+
+@dataclass(frozen=True)
+class Resample(Step):
+    pass
+
+
+@dataclass(frozen=True)
+class Jump(Step):
+    """Move any number of elements at once."""
+
+    variables: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Nuts(Jump):
+    """As unfolded. For each variable: its unknown's symbol and member, as in an integral, and its value in the state."""
+
+    symbols: tuple[Expr, ...]
+    members: tuple[Expr, ...]
+    at: tuple[Expr, ...]
+    log_density: Expr
+
+
+@dataclass(frozen=True)
+class Trajectory(Jump):
+    """NUTS on the first `dimension` entries of `position`, which `unconstrain` reads from the state.
+
+    `constrain` gives the unknowns their values, and adds the log Jacobian to `total`; `write` puts them in the state.
+    Once it is differentiated, `evaluate` does all of that but the writing, adds the density, and fills `gradient`.
+    """
+
+    position: Expr
+    dimension: Expr
+    total: Expr
+    unconstrain: Block
+    constrain: Block
+    log_density: Expr
+    write: Block
+    gradient: Expr | None = None
+    evaluate: Block = ()
 
 
 @dataclass(frozen=True)
@@ -193,12 +259,15 @@ def formulas(step: Step) -> Iterator[Expr]:
         yield from (item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Expr))
 
 
+def blocks(step: Step) -> list[Block]:
+    return [value for value in vars(step).values() if _is_block(value)]
+
+
 def walk(block: Block) -> Iterator[Step]:
     for step in block:
         yield step
-        for value in vars(step).values():
-            if _is_block(value):
-                yield from walk(value)
+        for inner in blocks(step):
+            yield from walk(inner)
 
 
 def map_own_formulas(step: AnyStep, change: Callable[[Expr], Expr]) -> AnyStep:
@@ -231,8 +300,29 @@ def mentioned(block: Block) -> frozenset[Expr]:
 
 
 def sweeps(block: Block) -> bool:
-    return any(isinstance(step, Loop | Descent) for step in block)
+    """Whether it loops over one state. Particles have many."""
+    return any(isinstance(step, Loop | Descent) for step in block) and not resamples(block)
 
 
 def written(block: Block) -> frozenset[Expr]:
-    return frozenset(step.variable for step in walk(block) if isinstance(step, Update))
+    return jumping(block).union(step.variable for step in walk(block) if isinstance(step, Update))
+
+
+def jumping(block: Block) -> frozenset[Expr]:
+    return frozenset(variable for step in walk(block) if isinstance(step, Jump) for variable in step.variables)
+
+
+def resamples(block: Block) -> bool:
+    return any(isinstance(step, Resample) for step in walk(block))
+
+
+def declared(block: Block) -> list[Expr]:
+    """The local symbols that the steps introduce."""
+    symbols: list[Expr] = []
+    for step in walk(block):
+        match step:
+            case Let(symbol) | Allocate(symbol) | Descent(symbol):
+                symbols.append(symbol)
+            case Loop(ranged):
+                symbols += ranged
+    return symbols

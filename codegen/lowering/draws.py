@@ -110,6 +110,15 @@ def draw_from_law(code: Expressions, law: Expr, update: steps.Update) -> None:
     code.declare(update.value, name=name)
 
 
+def in_type(code: Expressions, value: Expr) -> str:
+    """Code that tests a proposed value. The formulas were simplified on the promise that it is of its type."""
+    name, (sort, size) = code.value(value), value.data.values
+    if size is not None:
+        return f"{name} < {code.value(size)}"
+    tests = {"real": f"math.isfinite({name})", "positive": f"0 < {name} < math.inf", "unit": f"0 < {name} < 1"}
+    return tests.get(sort, "True")
+
+
 def draw_finite(code: Expressions, update: steps.DrawFinite) -> None:
     """Declare the update's value as a draw by inversion from its weights."""
     k = update.value

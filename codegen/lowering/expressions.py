@@ -46,7 +46,7 @@ class Expressions(Scopes):
                 return "math.nan"
             case "symbol":
                 boxed = expr.data.role in (Role.VARIABLE, Role.TABLE) and not expr.data.axes
-                return f"{self.name_of(expr)}[0]" if boxed else self.name_of(expr)
+                return self.element(expr, self.name_of(expr), "0") if boxed else self.name_of(expr)
             case "and" | "or" if not expr.args:
                 return str(expr is TRUE)
         return self.once(expr, lambda: self._computed(expr))
@@ -95,7 +95,10 @@ class Expressions(Scopes):
             name, axes = self.value(array), tuple(map(size_of, array.binders[1:]))
         else:
             name, axes = self.name_of(array), array.data.axes
-        return f"{name}[{', '.join(map(self._index, indices, axes))}]"
+        return self.element(array, name, ", ".join(map(self._index, indices, axes)))
+
+    def element(self, array: Expr, name: str, at: str) -> str:
+        return f"{name}[{at}]"
 
     def _index(self, position: Expr, size: Expr) -> str:
         if position.op == "number" and position.data < 0:

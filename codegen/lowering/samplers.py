@@ -20,7 +20,7 @@ def sampler_function(module: Module, name: str, kind: Kind, targets: Sequence[Ex
     outputs = [code.names.fresh(f"{target.data.name}_draws") for target in targets]
     with code.loop(local("draw", COUNT), f"range(len({log_weights}))", opaque=True) as draw:
         iterated = kind is Kind.KERNEL
-        with code.loop(local("step", COUNT), f"range({code.input('steps')})") if iterated else nullcontext():
+        with code.chain(code.input("steps"), tunes="clock" in function.parameters) if iterated else nullcontext():
             call = code.call(function)
             code.do(f"{log_weights}[{draw}] = {call}" if kind is Kind.ESTIMATOR else call)
         if "steps" in code.inputs:

@@ -34,6 +34,7 @@ class Module:
     tables: Tables
     variables: list[Expr]
     functions: dict[str, ir.Function] = field(default_factory=dict)  # of the definitions, by the author's name
+    inner_functions: list[ir.Function] = field(default_factory=list)
     builders: dict[Table, ir.Function] = field(default_factory=dict)
     arrays: dict[str, tuple[Sequence[Expr], str]] = field(default_factory=dict)  # that the runtime allocates
 
@@ -60,9 +61,12 @@ class Scopes:
             return self._locals[symbol]
         return self.input(self.module.names.of(symbol, symbol.data.name, self.names))
 
-    def buffer(self, hint: str, axes: Sequence[Expr], dtype: str = "np.float64") -> str:
-        """Working space. The runtime supplies it, since allocating is slow for numba both to compile and to run."""
-        kind = (hint, tuple(axes), dtype)
+    def buffer(self, hint: str, axes: Sequence[Expr], dtype: str = "np.float64", *, lasting: bool = False) -> str:
+        """Working space. The runtime supplies it, since allocating is slow for numba both to compile and to run.
+
+        Other functions may use the same space, unless it is `lasting`.
+        """
+        kind = (hint, tuple(axes), dtype, len(self.module.arrays) if lasting else None)
         self._buffers[kind] += 1
         name = self.module.names.of((kind, self._buffers[kind]), hint, self.names)
         self.module.arrays[name] = axes, dtype

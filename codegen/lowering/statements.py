@@ -5,19 +5,21 @@ A table is up to date when its entry of `built` equals the sum of the `versions`
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from codegen import steps
 from codegen.algebra.arithmetic import terms
-from codegen.algebra.bounds import is_whole
+from codegen.algebra.bounds import is_whole, may_vanish
 from codegen.algebra.conditions import negation
-from codegen.algebra.nodes import COUNT, INTEGER, TRUE, Expr, index, local, size_of
+from codegen.algebra.nodes import COUNT, FALSE, INTEGER, TRUE, Expr, index, local, size_of
 from codegen.lowering import ir
 from codegen.lowering.builders import build_function
-from codegen.lowering.draws import draw_finite, draw_from_law, fail
+from codegen.lowering.draws import draw_finite, draw_from_law, fail, in_type
 from codegen.lowering.expressions import Expressions
 from codegen.lowering.scopes import Module
 from codegen.lowering.sparse_draws import draw_sparse, list_occupied, relist
+from codegen.lowering.trajectories import lower_trajectory
 from codegen.steps import Block, Step
 from codegen.tables import Dense, Table
 
@@ -26,15 +28,36 @@ class Statements(Expressions):
     def __init__(self, module: Module) -> None:
         super().__init__(module)
         self._result = ""
+        self._may_die = False
 
     def function(self, name: str, parameters: Sequence[Expr], docstring: str, body: Block, returns: str) -> ir.Function:
         """`returns` names the total of the `Result` steps, and is empty for a function that returns nothing."""
         declared = [self.declare(parameter) for parameter in parameters]
-        self._result = returns and self.variable(returns, "0.0")
+        if returns:
+            self.weigh_into(self.variable(returns, "0.0"), body)
         self.block(body)
         if returns:
             self.do(f"return {self._result}")
         return self.finished(name, declared, docstring)
+
+    def weigh_into(self, place: str, body: Block) -> None:
+        """Once a weight is zero the state may be impossible, so the steps that remain are skipped."""
+        self._result = place
+        risks = [s for s in steps.walk(body) if isinstance(s, steps.Result) and may_vanish(s.value)]
+        moves = [s for s in steps.walk(body) if isinstance(s, steps.Update | steps.Jump | steps.Invoke)]
+        self._may_die = bool(moves) and (bool(risks) or any(isinstance(s, steps.Weigh | steps.Invoke) for s in moves))
+
+    def inner_function(
+        self, name: str, parameters: Sequence[Expr], text: str, body: Block, result: Expr
+    ) -> ir.Function:
+        """A function that this one calls while its own working space is in use."""
+        identifier, inner = self.module.names.of(object(), name, self.names), Statements(self.module)
+        inner._buffers = self._buffers
+        declared = [inner.declare(parameter) for parameter in parameters]
+        inner.block(body)
+        inner.do(f"return {inner.value(result)}")
+        self.module.inner_functions.append(inner.finished(identifier, declared, text))
+        return self.module.inner_functions[-1]
 
     def call(self, function: ir.Function, args: Sequence[str] = ()) -> str:
         implicit = map(self.input, function.parameters[len(args) :])
@@ -42,7 +65,9 @@ class Statements(Expressions):
 
     def block(self, body: Block) -> None:
         for step in body:
-            self.step(step)
+            skippable = self._may_die and isinstance(step, steps.Result | steps.Update | steps.Jump | steps.Invoke)
+            with self.branch(f"{self._result} != -math.inf") if skippable else nullcontext():
+                self.step(step)
 
     def step(self, step: Step) -> None:
         match step:
@@ -57,13 +82,13 @@ class Statements(Expressions):
                 with self.otherwise(negation(condition)):
                     self.block(otherwise)
             case steps.Loop(symbols, guard, body, descending):
-                with self.loops(symbols, guard, descending=descending, writes=self._writes(body)):
+                with self.loops(symbols, guard, descending=descending, writes=self.writes(body)):
                     self.block(body)
             case steps.Descent():
                 self._descent(step)
             case steps.Chain(body, continuing):
                 count = self.input("steps" if continuing else "all_steps")
-                with self.loop(local("step", COUNT), f"range({count})", opaque=True):
+                with self.chain(count, tunes=self._tunes(body)):
                     self.block(body)
             case steps.Invoke(name, args):
                 callee = self.module.functions[name]
@@ -74,6 +99,8 @@ class Statements(Expressions):
                 self._region(body)
             case steps.Update():
                 self._update(step)
+            case steps.Trajectory():
+                lower_trajectory(self, step)
             case steps.Accumulate(array, indices, amount):
                 negative = all(weight < 0 for _, weight in terms(amount))
                 self._assign(array, indices, "-=" if negative else "+=", -amount if negative else amount)
@@ -86,11 +113,23 @@ class Statements(Expressions):
             case steps.Allocate(array):
                 self.allocate(array)
 
+    def _tunes(self, body: Block) -> bool:
+        callees = [self.module.functions[step.name] for step in steps.walk(body) if isinstance(step, steps.Invoke)]
+        return bool(steps.jumping(body)) or any("clock" in callee.parameters for callee in callees)
+
+    @contextmanager
+    def chain(self, count: str, *, tunes: bool) -> Iterator[None]:
+        """All steps but the last `thin` are warm-up, which the clock tells to kernels that tune themselves."""
+        with self.loop(local("step", COUNT), f"range({count})", opaque=True) as step:
+            if tunes:
+                self.do(f"{self.input('clock')}[0], clock[1] = {step}, {count} - {self.input('thin')}")
+            yield
+
     def _assign(self, array: Expr, indices: Sequence[Expr], operator: str, value: Expr) -> None:
         self.do(f"{self.place(array, indices)} {operator} {self.typed(value, array)}")
         self.forget([array])
 
-    def _writes(self, body: Block) -> set[Expr]:
+    def writes(self, body: Block) -> set[Expr]:
         arrays = {s.array for s in steps.walk(body) if isinstance(s, steps.Accumulate | steps.Store)}
         return arrays | self._cursors(body) | steps.written(body)
 
@@ -101,7 +140,7 @@ class Statements(Expressions):
         }
 
     def _descent(self, step: steps.Descent) -> None:
-        writes = self._writes(step.down + step.up)
+        writes = self.writes(step.down + step.up)
         visited, depth = self.buffer("visited", [size_of(step.symbol)], "np.int64"), self.variable("depth", "0")
         position = self.variable("position", self.value(step.start))
         with self.nested(repeats=True, writes=writes) as body:
@@ -124,17 +163,24 @@ class Statements(Expressions):
     def _version(self, variable: Expr) -> str:
         return f"{self.input('versions')}[{self.module.variables.index(variable)}]"
 
-    def _region(self, body: Block) -> None:
-        tables, written = self.module.tables.used_by(steps.mentioned(body)), steps.written(body)
+    def up_to_date_tables(self, body: Block) -> list[Table]:
+        tables = self.module.tables.used_by(steps.mentioned(body))
         for table in tables:
             built, current = self._stamp(table)
             with self.branch(f"{built} != {current}"):
                 self.do(self.call(self.module.builders[table]))
                 self.do(f"{built} = {current}")
         self.forget()
-        self.block(body)
+        return tables
+
+    def advance_versions(self, written: Iterable[Expr]) -> None:
         for variable in sorted(written, key=self.module.variables.index):
             self.do(f"{self._version(variable)} += 1")
+
+    def _region(self, body: Block) -> None:
+        tables, written = self.up_to_date_tables(body), steps.written(body)
+        self.block(body)
+        self.advance_versions(written)
         for table in (table for table in tables if not written.isdisjoint(table.statistic.sources)):
             built, current = self._stamp(table)
             if is_whole(table.statistic.amount):
@@ -156,6 +202,8 @@ class Statements(Expressions):
                 draw_from_law(self, law, update)
             case steps.Propose():
                 accepted = self._proposal(update)
+            case steps.Weigh():
+                accepted = self._weighing(update)
         self.forget(self._cursors(update.restore))
         self.block(update.leave)
         if accepted:
@@ -168,13 +216,23 @@ class Statements(Expressions):
     def _proposal(self, update: steps.Propose) -> str:
         draw_from_law(self, update.law, update)
         accepted = self.variable("accepted", "False")
-        with self.guarded(update.possible):
+        with self.branch(in_type(self, update.value)):
             ratio = self.variable("log_ratio", self.value(update.log_ratio))
-            with self.branch(f"math.isnan({ratio})"):
-                name = update.variable.data.name
-                self.emit(fail(update.span, f"a law's parameter is out of range at a value proposed for {name}"))
+            if update.possible is not FALSE:
+                with self.branch(f"math.isnan({ratio})"), self.guarded(update.possible):
+                    name = update.variable.data.name
+                    self.emit(fail(update.span, f"a law's parameter is out of range at a value proposed for {name}"))
             self.do(f"{accepted} = {ratio} >= 0 or {self.input('rng')}.random() < math.exp({ratio})")
         return accepted
+
+    def _weighing(self, update: steps.Weigh) -> str:
+        draw_from_law(self, update.law, update)
+        fits = self.variable("fits", in_type(self, update.value))
+        with self.branch(fits):
+            self.do(f"{self._result} += {self.value(update.log_weight)}")
+        with self.otherwise():
+            self.do(f"{self._result} = -math.inf")
+        return fits
 
     def _write(self, update: steps.Update, result: Expr) -> None:
         components = tuple(map(index, update.value.data.axes))
@@ -184,7 +242,7 @@ class Statements(Expressions):
                 code = f"representable({code})"
             self.do(f"{self.place(update.variable, (*update.indices, *components))} = {code}")
         self.forget([update.variable])
-        if result is update.value and result.data.values.whole and not isinstance(update, steps.Propose):
+        if result is update.value and result.data.values.whole and not isinstance(update, steps.Propose | steps.Weigh):
             self.remember(update.variable[update.indices], code)
 
 

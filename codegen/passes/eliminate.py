@@ -10,6 +10,7 @@ from codegen.algebra.conditions import (
     assuming,
     at_most,
     choose,
+    conjuncts,
     equal,
     implies,
     negation,
@@ -34,7 +35,7 @@ def drop_barren(unknown: Unknown, log_density: Expr) -> Expr | None:
         if x not in piece.core.free:
             others.append(piece.summed(piece.core))
             continue
-        target = _target_of(piece.core, unknown) if piece.scale is ONE else None
+        target = target_of(piece.core, unknown) if piece.scale is ONE else None
         if target is None or not implies(piece.guard, unknown.member[target] if target else TRUE):
             return None
         remaining, defines, _ = eliminate_pins(piece.symbols, all_of(piece.guard, same_indices(target, element)), [])
@@ -44,7 +45,7 @@ def drop_barren(unknown: Unknown, log_density: Expr) -> Expr | None:
     return add(others) if implies(unknown.member[element], covered) else None
 
 
-def _target_of(core: Expr, unknown: Unknown) -> Indices | None:
+def target_of(core: Expr, unknown: Unknown) -> Indices | None:
     """The element of the unknown that `core` is a law of."""
     if core.op != "law":
         return None
@@ -76,9 +77,21 @@ def _one_element(variable: str, x: Expr, facts: Expr, log_density: Expr) -> Expr
     solved = drop_barren(Unknown(variable, x, facts), varying)
     if solved is None and x.data.values.sort == "index":
         solved = log_sum_exp(x, varying)
-    if solved is None and (shape := shape_of(varying, x)):
+    if solved is None and (case := _case_of_prior(varying, x)):
+        then, otherwise = (_one_element(variable, x, all_of(facts, c), varying) for c in (case, negation(case)))
+        solved = then and otherwise and choose(case, then, otherwise)
+    elif solved is None and (shape := shape_of(varying, x)):
         solved = shape.log_integral
     return solved and solved + fixed_part(log_density, [x])
+
+
+def _case_of_prior(log_density: Expr, x: Expr) -> Expr | None:
+    """A condition that picks the law of x. Each case is solved apart, since a variance may be shared in each alone."""
+    own = (p for p in pieces(log_density, x) if p.core.op == "law" and is_value(p.core.args[0], x) and not p.symbols)
+    conditions = (condition for piece in own for condition in conjuncts(piece.guard))
+    return next(
+        (c for c in conditions if log_density not in (assuming(s, log_density) for s in (c, negation(c)))), None
+    )
 
 
 def _elements_read(core: Expr, x: Expr, rank: int) -> list[Indices]:

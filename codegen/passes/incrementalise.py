@@ -35,6 +35,8 @@ Indices = tuple[Expr, ...]
 
 def regions(block: Block) -> Block:
     """Make a region of each outermost loop, and of each step outside any loop."""
+    if steps.resamples(block):
+        return (steps.Region(block),)  # each particle carries its tables from the first step to the last
     result: list[Step] = []
     for step in block:
         if isinstance(step, steps.When | steps.Chain):
@@ -137,6 +139,8 @@ class Incremental:
     def _require_maintainable(self, statistic: Statistic, still_only: bool) -> None:
         if still_only and not self._changing.isdisjoint(statistic.sources):
             raise NoTable("it changes while it is in use")
+        if not steps.jumping(self._body).isdisjoint(statistic.sources):
+            raise NoTable("`nuts` changes all of its terms at once")
         for update in self._updates:
             for hit in _hits(statistic, update):
                 symbols, rest, _ = eliminate_pins(statistic.symbols, hit, [])

@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 
 from codegen import errors, steps
-from codegen.algebra.arithmetic import terms
-from codegen.algebra.arrays import replace_element
-from codegen.algebra.conditions import assuming, conjuncts, negation
+from codegen.algebra.arithmetic import add, call, terms
+from codegen.algebra.arrays import replace_element, row
+from codegen.algebra.conditions import assuming, choose, conjuncts, equal, negation
 from codegen.algebra.laws import expand_laws
 from codegen.algebra.linear import varying_part
-from codegen.algebra.nodes import ZERO, Expr
+from codegen.algebra.nodes import FALSE, IMPOSSIBLE, ZERO, Expr, index, local
 from codegen.algebra.polynomials import solved_residual
-from codegen.algebra.rewrite import map_children, rewrite_op, subtrees
+from codegen.algebra.rewrite import map_children, rewrite_op, substitute, subtrees
 from codegen.algebra.sums import peeled
+from codegen.passes.reparameterise import reparameterise
 from codegen.passes.shapes import is_value, shape_of
 from codegen.steps import Block, Step, Update
 
@@ -25,6 +26,15 @@ def localise(block: Block) -> Block:
 
 
 def _localised(step: Step) -> Step | Block:
+    if isinstance(step, steps.Metropolis):
+        return _metropolis(step)
+    if isinstance(step, steps.Importance):
+        log_weight = computable(local_density(step, step.log_density) - step.proposal, step)
+        place = (step.variable, step.indices, step.value)
+        return steps.Weigh(*place, computable_law(step.proposal, step), log_weight, span=step.span)
+    if isinstance(step, steps.Nuts):
+        relevant = varying_part(peeled(step.log_density), step.symbols)
+        return reparameterise(step, varying_part(computable(relevant, step), step.symbols))
     if isinstance(step, steps.Sample):
         return _draw(step, local_density(step, step.log_density), _MOST_CASES)
     if isinstance(step, steps.Result):
@@ -36,6 +46,28 @@ def local_density(update: Update, log_density: Expr) -> Expr:
     """The log density as a function of the update's value, up to a constant."""
     at_value = replace_element(log_density, update.variable, update.indices, update.value)
     return varying_part(peeled(at_value), [update.value])
+
+
+def _metropolis(step: steps.Metropolis) -> Step:
+    x, place = step.value, (step.variable, step.indices)
+    components = tuple(map(index, x.data.axes))
+    current = row(components, step.variable[(*step.indices, *components)])
+    target = varying_part(computable(local_density(step, step.log_density), step), [x])
+    # The way back is the proposal of the present value, from a state that holds the new one.
+    previous = local("", x.data.values, x.data.axes)
+    back = substitute(replace_element(substitute(step.proposal, {x: previous}), *place, x), {previous: current})
+    log_ratio = target - substitute(target, {x: current}) + computable(back - step.proposal, step)
+    possible = equal(call("is_impossible", _supports(target)), 0) if "undefined" in log_ratio.ops else FALSE
+    return steps.Propose(*place, x, computable_law(step.proposal, step), possible, log_ratio, span=step.span)
+
+
+def _supports(log_density: Expr) -> Expr:
+    """What is left of it if only its bounds count."""
+    if "impossible" not in log_density.ops or log_density.op not in ("add", "if"):
+        return log_density if log_density is IMPOSSIBLE else ZERO
+    if log_density.op == "add":
+        return add(_supports(term) for term, weight in terms(log_density) if weight > 0)
+    return choose(log_density.args[0], *map(_supports, log_density.args[1:]))
 
 
 def _draw(update: Update, log_density: Expr, cases_left: int) -> Block:

@@ -9,13 +9,14 @@ from codegen import errors, steps
 from codegen.algebra.bounds import values_for
 from codegen.algebra.conditions import all_of, assuming, at_most, choose, negation
 from codegen.algebra.nodes import FALSE, INTEGER, TRUE, Expr, Role, local, number, with_role
+from codegen.passes.integrate import without_normaliser
 from codegen.passes.unfold_densities import Densities
 from codegen.steps import Block, Step
 from codegen.symbols import Scope, Symbols
 from typing_rules import terms
 from typing_rules.convergence import continuing_fixes
 from typing_rules.problems import Span
-from typing_rules.sets import Slice
+from typing_rules.sets import Slice, VarSet, variables_of
 from typing_rules.types import Kind
 from typing_rules.verdict import Verdict
 
@@ -42,8 +43,9 @@ class _Context:
 
 
 class Unfolder:
-    def __init__(self, verdict: Verdict, symbols: Symbols) -> None:
+    def __init__(self, verdict: Verdict, symbols: Symbols, ancestral_order: list[str]) -> None:
         self._verdict, self._program, self._symbols = verdict, verdict.program, symbols
+        self._order = ancestral_order
         self.densities = Densities(verdict.program, symbols)
 
     def parameters(self, definition: terms.Definition) -> dict[str, Expr]:
@@ -57,8 +59,9 @@ class Unfolder:
         args = tuple(params.values())
         if definition.type.kind is Kind.DENSITY:
             return (steps.Result(self.densities.call(definition.name, args), span=definition.span),)
-        has_chain = self._holds_chain(definition.body, definition.name)
-        continuing = continuing_fixes(self._program, definition.name, self._verdict) if has_chain else frozenset()
+        continuing = continuing_fixes(self._program, definition.name, self._verdict)
+        # Particles move in step through one function.
+        inline = inline or self._holds(terms.Resample, definition.body, definition.name)
         return self._inlined(definition, args, _Context({}, continuing, inline))
 
     def _block(self, term: terms.Term, context: _Context) -> Block:
@@ -89,10 +92,15 @@ class Unfolder:
                 yield steps.Result(self._density(density, context), span=density.span)
             case terms.Call():
                 yield from self._call(term, context)
-            case terms.Sample(target, density):
-                yield from self._sample(target, self._density(density, context), scope, term.span)
+            case terms.Sample(target, density) | terms.Metropolis(target, density) | terms.Importance(target, density):
+                yield from self._update(term, target, self._density(density, context), scope)
+            case terms.Nuts(targets, density):
+                yield from self._nuts(targets, self._density(density, context), scope, term.span)
+            case terms.Resample(body):
+                yield from self._steps(body, context)
+                yield steps.Resample(span=term.span)
             case _:
-                raise errors.unsupported(term.span, "`mh`, `nuts`, `importance` or `resample` yet")
+                raise errors.unsupported(term.span, "this term as a step")
 
     def _density(self, term: terms.Term, context: _Context) -> Expr:
         return assuming(context.facts, self.densities.unfold(term, context.scope))
@@ -101,32 +109,50 @@ class Unfolder:
         constraint = self._symbols.expression(definition.type.constraint, context.scope)
         return self._block(definition.body, context.given(constraint))
 
-    def _sample(self, target: Slice, log_density: Expr, scope: Scope, span: Span) -> Iterator[Step]:
+    def _update(self, term: terms.Term, target: Slice, log_density: Expr, scope: Scope) -> Iterator[Step]:
         variable, indices = self._symbols.arrays[target.variable], self._symbols.expressions(target.indices, scope)
         lets, indices = _evaluated_once(indices, variable)
         yield from lets
-        yield steps.Sample(variable, indices, self._symbols.fresh_value(target.variable), log_density, span=span)
+        value = self._symbols.fresh_value(target.variable)
+        fields = (variable, indices, value, without_normaliser(log_density, [variable]))
+        if not isinstance(term, terms.Metropolis | terms.Importance):
+            yield steps.Sample(*fields, span=term.span)
+            return
+        proposal = self._symbols.log_density(term.proposal, target.variable, value, scope)
+        kind = steps.Metropolis if isinstance(term, terms.Metropolis) else steps.Importance
+        yield kind(*fields, proposal, span=term.span)
+
+    def _nuts(self, targets: VarSet, log_density: Expr, scope: Scope, span: Span) -> Iterator[Step]:
+        arrays = self._symbols.arrays
+        log_density = without_normaliser(log_density, [arrays[name] for name in variables_of(targets)])
+        unknowns, body, at = self.densities.abstracted(log_density, targets, scope)
+        ordered = sorted(zip(unknowns, at, strict=True), key=lambda pair: self._order.index(pair[0].variable))
+        if ordered:
+            columns = zip(*((arrays[u.variable], u.symbol, u.member, value) for u, value in ordered), strict=True)
+            variables, symbols, members, values = columns
+            yield steps.Nuts(variables, symbols, members, values, body, span=span)
 
     def _call(self, call: terms.Call, context: _Context) -> Iterator[Step]:
         args = self._symbols.expressions(call.args, context.scope)
         definition = self._program.definitions[call.name]
         if call.name == context.recursing:
             yield _Recur(args[0], span=call.span)
-        elif context.inline or self._holds_chain(definition.body, call.name):
+        elif context.inline or self._holds(terms.Fix, definition.body, call.name):
+            # Whether a `fix` continues depends on the caller, so its code is not shared.
             lets, args = _evaluated_once(args)
             yield from lets
             yield from self._inlined(definition, args, context)
         else:
             yield steps.Invoke(call.name, args, span=call.span)
 
-    def _holds_chain(self, term: terms.Term, inside: str) -> bool:
-        """Whether a `fix` continues depends on the caller, so such code is not shared."""
+    def _holds(self, form: type, term: terms.Term, inside: str) -> bool:
+        """Whether the term, which is in the definition `inside`, is of that form or runs one that is."""
         if isinstance(term, terms.Call):
             callee = self._program.definitions.get(term.name)
             if callee is None or callee.name == inside or callee.type.kind is Kind.DENSITY:
                 return False
-            return self._holds_chain(callee.body, callee.name)
-        return isinstance(term, terms.Fix) or any(self._holds_chain(t, inside) for t in terms.subterms(term))
+            return self._holds(form, callee.body, callee.name)
+        return isinstance(term, form) or any(self._holds(form, t, inside) for t in terms.subterms(term))
 
     def _inlined(self, definition: terms.Definition, args: tuple[Expr, ...], context: _Context) -> Block:
         scope = {param.name: arg for param, arg in zip(definition.params, args, strict=True)}

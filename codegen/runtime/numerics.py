@@ -32,6 +32,23 @@ def tabled_lgamma(table: Any, position: int, x: float) -> float:
     return value
 
 
+def digamma(x: float) -> float:
+    if not x > 0:
+        return math.nan
+    shift = 0.0
+    while x < 10:
+        shift -= 1 / x
+        x += 1.0
+    r = 1 / (x * x)
+    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r * (1 / 132 - r * 691 / 32760)))))
+    return shift + math.log(x) - 0.5 / x - series
+
+
+def finite(coordinate: float) -> float:
+    """A value on the very edge of its support has an infinite coordinate. This one is just inside."""
+    return 36.0 if coordinate == math.inf else -700.0 if coordinate == -math.inf else coordinate
+
+
 def power(x: float, exponent: float) -> float:
     return float(np.float64(x) ** np.float64(exponent))
 

@@ -32,6 +32,11 @@ class Runner(State):
         self._warm: dict[tuple[Any, ...], int] = {}
         super().__init__({} if data is None else data, rng, jit)
 
+    @property
+    def divergences(self) -> int:
+        """How many `nuts` trajectories have diverged, warm-up aside."""
+        return int(self._arguments["divergences"][0])
+
     def call(self, name: str, *args: Any) -> Any:
         """Run a definition: a density returns its log, and an estimator its log weight."""
         definition, args = self._prepared(name, args)
@@ -67,7 +72,7 @@ class Runner(State):
         steps = self._steps(warmup, thin, warmed)
         outputs = {variable: self._output(variable, draws * (variable in kept)) for variable in definition.targets}
         log_weights = np.zeros(draws)
-        self._apply(definition.sampler, log_weights, *outputs.values(), jit=True, thin=thin, **steps)
+        self._apply(definition.sampler, log_weights, *outputs.values(), jit=True, particles=draws, **steps)
         self._finished(name, (), max(warmup, warmed))
         if np.isnan(log_weights).any():
             raise self._failure(name, "has an undefined weight: a law's parameter is out of range")
@@ -169,7 +174,7 @@ class Runner(State):
     def _steps(self, warmup: int, thin: int, warmed: int) -> dict[str, int]:
         if operator.index(warmup) < 0 or operator.index(thin) < 1:
             raise ValueError("warmup must be at least 0, and thin at least 1")
-        return {"steps": max(warmup - warmed, 0) + thin, "all_steps": warmup + thin}
+        return {"steps": max(warmup - warmed, 0) + thin, "all_steps": warmup + thin, "thin": thin}
 
     def _finished(self, name: str, args: tuple[int, ...], warmed: int) -> None:
         definition = self._definitions[name]

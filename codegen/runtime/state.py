@@ -33,6 +33,8 @@ class State:
             "versions": np.zeros(len(self._variables), np.int64),
             "built": np.full(layout.table_count, -1, np.int64),
             "missing": self._missing,
+            "clock": np.zeros(2, np.int64),
+            "divergences": np.zeros(1, np.int64),
         }
         for name, size in self.sizes.items():
             self._arguments[layout.identifiers.get(name, name)] = size
@@ -97,26 +99,30 @@ class State:
 
     def _apply(self, function: Callable[..., Any], *args: Any, jit: bool = False, **given: Any) -> Any:
         """Call a generated function, finding by name the arguments that follow `args`."""
-        rest = [
-            given[name] if name in given else self._argument(name) for name in argument_names(function)[len(args) :]
-        ]
+        names = argument_names(function)[len(args) :]
+        rest = [given[name] if name in given else self._argument(name, given) for name in names]
         try:
             with np.errstate(all="ignore"):
                 return (compiled(function) if jit and self._jit else function)(*args, *rest)
         except BaseException:
             self._arguments["built"].fill(-1)  # it may have stopped with an element out of its tables
+            self._arguments["clock"].fill(0)
             raise
 
-    def _argument(self, name: str) -> Any:
-        if name not in self._arguments:
-            shape, dtype = self._apply(self._layout.tables[name])
-            try:
-                if math.prod(shape) >= 2**31:  # positions in a table are held in 32 bits
-                    raise MemoryError
-                self._arguments[name] = np.zeros(shape, dtype)
-            except (MemoryError, ValueError):
-                raise RunError(f"the table {name} has shape {shape}, which does not fit in memory") from None
-        return self._arguments[name]
+    def _argument(self, name: str, given: Mapping[str, Any]) -> Any:
+        """An array is allocated when it is first needed, and is kept unless its shape depends on the call."""
+        if name in self._arguments:
+            return self._arguments[name]
+        shape, dtype = self._apply(self._layout.tables[name], **given)
+        try:
+            if math.prod(shape) >= 2**31:  # positions in a table are held in 32 bits
+                raise MemoryError
+            array = np.zeros(shape, dtype)
+        except (MemoryError, ValueError):
+            raise RunError(f"the table {name} has shape {shape}, which does not fit in memory") from None
+        if given.keys().isdisjoint(argument_names(self._layout.tables[name])):
+            self._arguments[name] = array
+        return array
 
     def _check_constants(self) -> None:
         if self._layout.check_constants:

@@ -1,0 +1,41 @@
+"""A `nuts` step: a function for its density and gradient, and the call that moves the state with it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from codegen import steps
+from codegen.algebra.nodes import Role, number
+from codegen.lowering.draws import fail
+from codegen.runtime.nuts import NUTS_ROWS, NUTS_SETTINGS
+
+if TYPE_CHECKING:
+    from codegen.lowering.statements import Statements
+
+
+def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
+    assert step.gradient is not None
+    position, gradient = code.allocate(step.position), code.allocate(step.gradient)
+    code.block(step.unconstrain)
+
+    own = {step.position, step.gradient, *steps.declared(step.evaluate)}
+    shared = sorted((s for s in steps.mentioned(step.evaluate) - own if s.data.role is Role.LOCAL), key=code.name_of)
+    names = ", ".join(variable.data.name for variable in step.variables)
+    density = code.inner_function(
+        f"density_of_{step.variables[0].data.name}",
+        [step.position, step.gradient, *shared],
+        f"The log density of {names} in free coordinates, up to a constant, and its gradient.",
+        step.evaluate,
+        step.total,
+    )
+    arguments = [*map(code.name_of, shared), *map(code.input, density.parameters[2 + len(shared) :])]
+    work = code.buffer("nuts_work", [number(NUTS_ROWS), *step.position.data.axes], lasting=True)
+    tuning = code.buffer("nuts_tuning", [number(NUTS_SETTINGS)], lasting=True)
+    state = f"{position}, {gradient}, {work}, {tuning}, {code.input('clock')}, {code.input('rng')}"
+    call = f"nuts({density.name}, ({''.join(f'{a}, ' for a in arguments)}), {code.value(step.dimension)}, {state})"
+    outcome = code.variable("outcome", call)
+    with code.branch(f"{outcome} < 0"):
+        code.emit(fail(step.span, f"the density of {names} is zero or undefined where `nuts` starts; supply a start"))
+    code.do(f"{code.input('divergences')}[0] += {outcome}")
+    code.forget([step.position])
+    code.block(step.constrain + step.write)

@@ -54,10 +54,17 @@ _ARGUMENTS = {
 }
 
 
-def check_law(context: Context, law: Law, target: Slice, span: Span) -> tuple[Obligation, ...]:
-    """Gives no obligation where every parameter is a literal in range."""
+def check_law(
+    context: Context, law: Law, target: Slice, span: Span, *, proposal: bool = False
+) -> tuple[Obligation, ...]:
+    """Gives no obligation where every parameter is a literal in range.
+
+    A proposal for a continuous variable may overshoot its type: such a value is refused, or has no weight.
+    """
     model = context.model
     value_type = model.declarations[target.variable].value_type
+    if proposal and value_type.sort in (Sort.POSITIVE, Sort.UNIT):
+        value_type = ValueType(Sort.REAL)
     leaves, findings = distributions(law, context.place), []
     for distribution, place in leaves:
         if not _fits(model, distribution, value_type):

@@ -21,7 +21,7 @@ def with_proposal(
     """The density, widened to all that the proposal reads, and the obligation on the proposal's parameters."""
     model = context.model
     require_reads_in_range(context, term.proposal)
-    obligations = check_law(context, term.proposal, term.target, term.proposal.span)
+    obligations = check_law(context, term.proposal, term.target, term.proposal.span, proposal=True)
     for read, place in accesses(term.proposal, context.place):
         if not model.declarations[read.name].random:
             continue

@@ -46,6 +46,7 @@ DRAW = "def draw(k in Clusters) : sampler(mu[k]) = mu[k] := sample mu(k);"
         (COINS, "def f() : kernel(z) = for r in Coins { for i in Coins { lift { z[i] := sample z(i) } } };", "for"),
         (NORMALS, "def f() : kernel(m, s | x) = m, s := nuts all();", "nuts"),
         (NORMALS, "def f() : kernel(m | s, x) = m := mh mean() proposing normal((m + x) / 2, s);", "mh"),
+        (NORMALS, "def f() : kernel(s | m, x) = s := mh scale() proposing normal(s, 1);", "mh"),
         (NORMALS, "def f() : kernel(m | s, x, other) = m := mh mean() proposing normal(other, 1);", "widen"),
         (MIXTURE, "def f(i in Points) : sampler(z[i], x[i] | mu) = z[i] := sample z(i); x[i] := sample x(i);", "widen"),
         (
@@ -104,7 +105,7 @@ def test_a_rule_applies(model, source, rule):
         (COINS, "def f() : sampler(z) = for i in Coins { z[i + 1] := sample z(i) };", "out-of-range"),
         (NORMALS, "def f() : kernel(n | s) = n := nuts n();", "nuts-on-discrete"),
         (NORMALS, "def f() : kernel(m | x) = m := nuts all();", "wrong-targets"),
-        (NORMALS, "def f() : kernel(s | m, x) = s := mh scale() proposing normal(s, 1);", "law-misfit"),
+        (NORMALS, "def f() : kernel(s | m, x) = s := mh scale() proposing poisson(s);", "law-misfit"),
         (NORMALS, "def f() : kernel(m | s, x) = m := mh mean() proposing poisson(3);", "law-misfit"),
         (NORMALS, "def f() : kernel(m | s, x) = m := mh mean() proposing normal(m, 0);", "parameter-out-of-range"),
         (NORMALS, "def f() : kernel(s | m, x) = s := mh scale() proposing gamma(n + 1, 1);", "proposal-reads-hidden"),

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from typing_rules.counterexamples import Example
-from typing_rules.expressions import Binder, Expr, Read
+from typing_rules.expressions import Binder, Expr, Param, Read, walk
 from typing_rules.model import Declaration
 from typing_rules.notation import show
 from typing_rules.problems import Problem, Span
@@ -26,9 +26,9 @@ _HOW_TO_MAKE = {
     (Kind.KERNEL, Kind.ESTIMATOR): "Weighted draws cannot be a step of a chain. Use `mh` to correct a proposal.",
 }
 _WHY_NOT_AFTER = {
-    (Kind.ESTIMATOR, Kind.ESTIMATOR): "The second's weights hold an unknown constant that depends on the first's "
+    (Kind.ESTIMATOR, Kind.ESTIMATOR): "The second's weights lack a normaliser that depends on the first's "
     "draws. Draw everything with samplers, then weigh: `factor { e; v := sample d } by likelihood`.",
-    (Kind.SAMPLER, Kind.ESTIMATOR): "The estimator's weights hold an unknown constant that depends on the sampler's "
+    (Kind.SAMPLER, Kind.ESTIMATOR): "The estimator's weights lack a normaliser that depends on the sampler's "
     "draws. Draw everything first, then weigh: `factor elift { s; t } by likelihood`.",
     (Kind.KERNEL, Kind.SAMPLER): "To make the draw a step of the chain, write `lift { .. }` around it. To draw once "
     "the chain has mixed, write `fix k; s`.",
@@ -41,7 +41,7 @@ def a(kind: Kind) -> str:
 
 
 def quoted(names: Sequence[str]) -> str:
-    return ", ".join(f"`{name}`" for name in names)
+    return " and ".join(", ".join(f"`{name}`" for name in names).rsplit(", ", 1))
 
 
 def too_deep(span: Span) -> Problem:
@@ -74,13 +74,17 @@ def not_one_element(target: Slice) -> Problem:
 
 def out_of_range(use: Read | Call, index: Expr, domain: str, example: Example) -> Problem:
     value, last = example.values or (0, 0)
+    guard = f"{show(index)} {f'>= min({domain})' if value < 0 else f'<= max({domain})'}"
+    varies = any(isinstance(node, Param | Read) for node in walk(index))
     return Problem(
         "out-of-range",
         use.span,
         f"in `{show(use)}`, `{show(index)}` may lie outside {domain}",
-        example.stating(f"it is {value}, but {domain} runs from 0 to {last}"),
-        f"Rule that case out with an `if`, a `where`, or a constraint in the type, such as "
-        f"`{show(index)} {f'>= min({domain})' if value < 0 else f'<= max({domain})'}`.",
+        example.stating(f"it is {value}, " + ("below the first index, 0" if value < 0 else f"past the last, {last}")),
+        f"Rule that case out with an `if`, a `where`, or a constraint in the type, such as `{guard}`."
+        if varies
+        else f"Indices run from `min({domain})`, which is 0, to `max({domain})`, and do not wrap around. A domain "
+        "whose size is not declared may have just one element.",
     )
 
 
@@ -89,7 +93,7 @@ def constraint_unmet(call: Call, constraint: Expr, example: Example) -> Problem:
         "constraint-unmet",
         call.span,
         f"`{show(call)}` holds only where `{show(constraint)}`, which is not known here",
-        example.stating(),
+        example.stating("it is false"),
         "Put the call under an `if` or a `where` with that condition, or add it to this definition's type. Inside an "
         "`int` or a `:=`, nothing is known of the variables that it ranges over or writes.",
     )
@@ -125,7 +129,7 @@ def too_much_given(span: Span, allowed: VarSet, found: Type, example: Example) -
     return Problem(
         "too-much-given",
         span,
-        f"this is conditioned on {quoted([example.variable]) if example.found else 'more'} beyond what the type allows",
+        f"this depends on {quoted([example.variable]) if example.found else 'something'} in a way that the type omits",
         (
             ("needed", show(replace(found, given=allowed))),
             ("found", show(found)),
@@ -152,8 +156,8 @@ def moving_set(span: Span, type_: Type, part: VarSet, readers: Sequence[str], ex
         span,
         f"which elements `{show(part)}` names depends on values of {quoted(readers)} that are not given",
         (("type", show(type_)), *example.element("can enter or leave the set while all that is given stays the same")),
-        f"Condition on what the set reads, or name the whole of {quoted(variables_of(part))} in its place, "
-        f"with `(ind {', '.join(variables_of(part))})` if need be.",
+        f"Put what the set reads after the `|`, or name the whole of {quoted(variables_of(part))} in its place. "
+        f"To condition a term on the whole, write `(ind {', '.join(variables_of(part))})` before it.",
     )
 
 
@@ -163,7 +167,7 @@ def loose_constraint(span: Span, type_: Type, readers: Sequence[str]) -> Problem
         span,
         f"the constraint `{show(type_.constraint)}` depends on values of {quoted(readers)} that are not given",
         (("type", show(type_)),),
-        "A constraint may read only what stands after the `|`.",
+        f"A constraint only picks a case of what is given, so list {quoted(readers)} after the `|` as well.",
     )
 
 
@@ -184,7 +188,7 @@ def state_picks_step(condition: Expr, type_: Type, readers: Sequence[str]) -> Pr
         condition.span,
         f"`{show(condition)}` chooses which steps run, but reads values of {quoted(readers)} that are not held fixed",
         (("type", show(type_)),),
-        "Steps that are each correct need not be so when the values that they change choose between them. Let the "
+        "Each step may keep the target, but choosing steps by the values that they change biases the chain. Let the "
         "condition read only indices, constants, and variables that stand after the `|`.",
     )
 
@@ -194,7 +198,7 @@ def counted_twice(span: Span, left: Type, right: Type, example: Example) -> Prob
         "counted-twice",
         span,
         "both factors are densities of the same variable, so it is counted twice",
-        (("left", show(left)), ("right", show(right)), *example.element("is a target of both")),
+        (("left", show(left)), ("right", show(right)), *example.element("stands before the `|` in both")),
         "Each variable's density enters a product once. Remove one factor, or leave that element out of one.",
     )
 
@@ -219,7 +223,11 @@ def not_a_factor(span: Span, top: Type, bottom: Type, example: Example) -> Probl
         "not-a-factor",
         span,
         "the divisor is a density of something that the numerator is not",
-        (("numerator", show(top)), ("divisor", show(bottom)), *example.element("is a target of the divisor only")),
+        (
+            ("numerator", show(top)),
+            ("divisor", show(bottom)),
+            *example.element("stands before the `|` in the divisor only"),
+        ),
         "Divide p(A, B) by p(B) to get p(A | B). The usual divisor is `int` of the numerator by A.",
     )
 
@@ -228,8 +236,8 @@ def integral_over_non_target(span: Span, over: VarSet, body: Type, example: Exam
     return Problem(
         "integral-over-non-target",
         span,
-        f"this integrates over `{show(over)}`, but the density is not a density of all of that",
-        (("density", show(body)), *example.element("is integrated over, but is not a target")),
+        f"this integrates over `{show(over)}`, which is not all before the `|` of the density",
+        (("density", show(body)), *example.element("is integrated over, but its own density is no factor")),
         "Multiply by its density first, such as its prior.",
     )
 
@@ -264,7 +272,7 @@ def independence_refuted(
     return Problem(
         "independence-refuted",
         span,
-        f"this needs that {claim}, but in the model it is not",
+        f"this is right only if {claim}, and the model does not make it so",
         (("needed", show(needed)), ("found", show(found)), ("path", path), *([("when", setting)] if setting else [])),
         "Information flows along that path, so a factor is missing or a variable has been left out; `derive` writes "
         f'any conditional density for you. If the numbers do make it hold, write `(assume "why" {show(extra)})`.',
@@ -275,7 +283,7 @@ def independence_unproved(span: Span, claim: str, found: Type, needed: Type, ext
     return Problem(
         "independence-unproved",
         span,
-        f"this needs that {claim}, which could be neither proved nor refuted",
+        f"this is right only if {claim}, and that could be neither proved nor refuted",
         (("needed", show(needed)), ("found", show(found))),
         f"If it holds, write `(ind {show(extra)})` before the term, and the claim goes to the audit log for review.",
     )
@@ -296,7 +304,7 @@ def moves_undrawn(span: Span, first: Type, kernel: Type, example: Example) -> Pr
     return Problem(
         "moves-undrawn",
         span,
-        f"a kernel after {a(first.kind)} may only move what that has drawn",
+        f"this kernel moves a variable that the {first.kind} before it has not drawn",
         (("before", show(first)), ("this step", show(kernel)), *example.element("is moved, but was never drawn")),
         "Draw it first. If every step is meant as part of a chain, write `lift { .. }` around the samplers.",
     )
@@ -427,7 +435,7 @@ def base_case(definition: Definition, example: Example) -> Problem:
     return Problem(
         "base-case",
         definition.span,
-        f"`{definition.name}` does nothing once `{name}` is below {domain}, but still has targets there",
+        f"`{definition.name}` stops when `{name}` falls below 0, but its type still has targets then",
         (("type", show(definition.type)), *example.element("is a target")),
         f"Let the targets shrink to nothing with `{name}`, as `v{{n in {domain}: n <= {name}}}` does.",
     )

@@ -127,7 +127,8 @@ def _element_by_element(unknown: Unknown, split: list[Piece]) -> Expr | None:
             # Beside mu[z[i]], v[z[i]] becomes v[k] too.
             keys = {at: k for at, k in zip(reads[0], element, strict=True) if at.op in ("at", "symbol")}
             term = substitute(piece.scale * _reading(piece.core, x, {reads[0]: value}), keys)
-            own.append(total(piece.symbols, all_of(piece.guard, same_indices(reads[0], element)), term))
+            guard = all_of(substitute(piece.guard, keys), same_indices(reads[0], element))
+            own.append(total(piece.symbols, guard, term))
         outside = negation(unknown.member[reads[0]]) if reads else TRUE
         if all_of(piece.guard, outside) is not FALSE:
             others.append(piece.summed(_without(assuming(outside, piece.core), x), outside))

@@ -53,12 +53,17 @@ def _metropolis(step: steps.Metropolis) -> Step:
     components = tuple(map(index, x.data.axes))
     current = row(components, step.variable[(*step.indices, *components)])
     target = varying_part(computable(local_density(step, step.log_density), step), [x])
-    # The way back is the proposal of the present value, from a state that holds the new one.
-    previous = local("", x.data.values, x.data.axes)
-    back = substitute(replace_element(substitute(step.proposal, {x: previous}), *place, x), {previous: current})
-    log_ratio = target - substitute(target, {x: current}) + computable(back - step.proposal, step)
+    log_ratio = target - substitute(target, {x: current}) + _hastings(step, current)
     possible = equal(call("is_impossible", _supports(target)), 0) if "undefined" in log_ratio.ops else FALSE
     return steps.Propose(*place, x, computable_law(step.proposal, step), possible, log_ratio, span=step.span)
+
+
+def _hastings(step: steps.Metropolis, current: Expr) -> Expr:
+    """The way back is the proposal of the present value, from a state that holds the new one."""
+    x = step.value
+    previous = local("", x.data.values, x.data.axes)
+    back = replace_element(substitute(step.proposal, {x: previous}), step.variable, step.indices, x)
+    return computable(substitute(back, {previous: current}) - step.proposal, step)
 
 
 def _supports(log_density: Expr) -> Expr:

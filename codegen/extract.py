@@ -1,35 +1,31 @@
-"""Pass 6: a checked program becomes the source of a standalone module."""
+"""A checked program becomes the source of a standalone module."""
 
 from __future__ import annotations
 
-import ast
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from pathlib import PurePath
-
-import jinja2
 
 from codegen import steps
 from codegen.algebra.conditions import implies
 from codegen.algebra.nodes import FALSE, TRUE, Expr
+from codegen.emit import allocations, emit
 from codegen.lowering import ir, printing
 from codegen.lowering.draws import fail
 from codegen.lowering.expressions import Expressions
-from codegen.lowering.masks import as_lambda, shape_lambda
+from codegen.lowering.masks import as_lambda
 from codegen.lowering.names import Names
 from codegen.lowering.populations import PARTICLES, population_function
 from codegen.lowering.samplers import sampler_function
 from codegen.lowering.scopes import Module
 from codegen.lowering.statements import Statements
-from codegen.lowering.wrapping import wrapped
 from codegen.passes.grouping import Grouping
 from codegen.passes.incrementalise import regions
 from codegen.passes.integrate import without_normaliser
 from codegen.pipeline import Pipeline
 from codegen.runtime import schema
 from codegen.slow_spots import slow_spots
-from codegen.splicing import names_in, reserved_names, runtime_for
+from codegen.splicing import reserved_names
 from codegen.startup import Startup
 from codegen.steps import Block
 from typing_rules import notation, terms
@@ -43,6 +39,7 @@ _RUNTIME_ARGUMENTS = ("rng", "versions", "built", "steps", "all_steps", "thin", 
 _MODEL_ATTRIBUTES = (
     "call",
     "draw",
+    "draw_from_laws",
     "targets",
     "probabilities",
     "sizes",
@@ -59,6 +56,7 @@ _RETURNS = {Kind.DENSITY: "log_density", Kind.ESTIMATOR: "log_weight"}
 class Extraction:
     source: str
     warnings: tuple[Problem, ...]
+    refusals: Mapping[str, str]  # for each density that has no code, the error that calling it gives
 
 
 @dataclass(frozen=True)
@@ -95,6 +93,7 @@ class _Extractor:
         self._methods: dict[str, _Method] = {}
         self._method_names = Names(_MODEL_ATTRIBUTES)
         self._warnings: list[Problem] = []
+        self._refusals: dict[str, str] = {}
 
     def run(self, source_hash: str, only: str | None) -> Extraction:
         laws, definitions = self._program.model.laws, self._program.definitions
@@ -108,17 +107,8 @@ class _Extractor:
         if problems:
             raise Rejected(dict.fromkeys(problems))
         context = {"layout": self._layout(), "methods": list(self._methods.values()), "source_hash": source_hash}
-        functions = [
-            printing.source(f)
-            for f in (*self._module.builders.values(), *self._module.inner_functions, *self._functions)
-        ]
-        environment = _environment()
-        model = wrapped(environment.get_template("model.py.jinja").render(context))
-        imports, runtime = runtime_for(names_in(ast.parse("\n".join([*functions, model]))) | {"DataError", "RunError"})
-        source = environment.get_template("module.py.jinja").render(
-            context, name=self._program.model.name, imports=imports, runtime=runtime, functions=functions, model=model
-        )
-        return Extraction(source, tuple(dict.fromkeys(self._warnings)))
+        source = emit(self._module, self._functions, "model.py.jinja", context)
+        return Extraction(source, tuple(dict.fromkeys(self._warnings)), self._refusals)
 
     def _lowered(self, name: str, params: list[Expr], text: str, block: Block, returns: str = "") -> ir.Function:
         identifier = self._module.names.fresh(name)
@@ -139,6 +129,7 @@ class _Extractor:
             if kind is not Kind.DENSITY or (needed and not enumerable):
                 raise
             # Its value is not needed yet, so this is an error only if it is called.
+            self._refusals[name] = rejection.problems[0].message
             refusal = (fail(rejection.problems[0].span, rejection.problems[0].message),)
             function = ir.Function(self._module.names.fresh(name), _free_parameters(params), text, refusal)
             self._functions.append(function)
@@ -240,7 +231,7 @@ class _Extractor:
             "domains": {repr(name): repr(schema.Domain(d.size, d.labels)) for name, d in model.domains.items()},
             "fields": {repr(name): repr(field) for name, field in fields.items()},
             "identifiers": repr({name: used for name, used in self._identifiers.items() if name != used}),
-            "tables": dict(self._allocations()),
+            "tables": allocations(self._module),
             "table_count": str(len(self._module.builders)),
             "report_length": str(startup.report_length),
             "constant_checks": list(map(repr, startup.constant_checks())),
@@ -256,21 +247,6 @@ class _Extractor:
         mend = [Grouping(self._module.tables, steps.written((step,)))((step,)) for step in startup.mend()]
         yield "mend", "Move the missing variables towards a possible state.", regions(sum(mend, ()))
 
-    def _allocations(self) -> Iterator[tuple[str, str]]:
-        for name, (axes, dtype) in self._module.arrays.items():
-            yield repr(name), shape_lambda(Expressions(self._module), axes, dtype)
-
 
 def _free_parameters(params: dict[str, Expr]) -> tuple[str, ...]:
     return tuple(map(Names(reserved_names()).fresh, params))
-
-
-@cache
-def _environment() -> jinja2.Environment:
-    return jinja2.Environment(
-        loader=jinja2.PackageLoader("codegen"),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )

@@ -9,8 +9,17 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
-# In the order in which their definitions may refer to one another.
-_MODULES = ("schema", "numerics", "nuts", "particles", "loading", "compiling", "state", "running")
+# In the order in which their definitions may refer to one another. All of them share one namespace.
+_MODULES = (
+    "schema",
+    "numerics",
+    "nuts",
+    "particles",
+    "loading",
+    "compiling",
+    "state",
+    "running",
+)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from codegen.algebra.nodes import (
 from codegen.algebra.rewrite import substitute, subtrees
 from codegen.algebra.sums import eliminate_pins, total
 from codegen.passes.localise import computable_law, local_density
+from codegen.runtime.schema import EXACTLY
 from codegen.steps import Block, Step
 from codegen.symbols import Scope, Symbols, distributions_in
 from typing_rules import schedule
@@ -109,7 +110,8 @@ class Startup:
         variable = draw.variable.data.name
         families = {d.family for law in self._symbols.laws[variable] for d in distributions_in(law.law)}
         unbounded = self._symbols.sorts[variable] is Sort.POSITIVE and families.isdisjoint(("uniform", "beta"))
-        return replace(draw, result=call("moderate", draw.value)) if unbounded else draw
+        exact = equal(self._missing[number(self._variables.index(variable))], EXACTLY)
+        return replace(draw, result=choose(exact, draw.value, call("moderate", draw.value))) if unbounded else draw
 
     def _violation(self, law: LawDefinition, scope: Scope) -> Expr:
         risk = _risky_terms(expand_laws(self._symbols.law_at(law, scope)))

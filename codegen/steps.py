@@ -47,6 +47,33 @@ class Loop(Step):
 
 
 @dataclass(frozen=True)
+class While(Step):
+    condition: Expr
+    body: Block
+
+
+@dataclass(frozen=True)
+class Return(Step):
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Refuse(Step):
+    """Stop with an error at the step's span."""
+
+    message: str
+
+
+@dataclass(frozen=True)
+class Draw(Step):
+    """Declare `symbol` as a draw from a law, or from an `if` of laws. `subject` names it in errors."""
+
+    symbol: Expr
+    law: Expr
+    subject: str
+
+
+@dataclass(frozen=True)
 class Descent(Step):
     """A recursion with an uneven stride: `down` at `start`, at `following` and so on, then `up` on the way back."""
 
@@ -321,7 +348,7 @@ def declared(block: Block) -> list[Expr]:
     symbols: list[Expr] = []
     for step in walk(block):
         match step:
-            case Let(symbol) | Allocate(symbol) | Descent(symbol):
+            case Let(symbol) | Draw(symbol) | Allocate(symbol) | Descent(symbol):
                 symbols.append(symbol)
             case Loop(ranged):
                 symbols += ranged

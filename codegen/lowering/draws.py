@@ -87,9 +87,8 @@ class Sampling(Formulas):
         return result
 
 
-def draw_from_law(code: Expressions, law: Expr, update: steps.Update) -> None:
-    """Declare the update's value as a draw from a law, or from an `if` of laws."""
-    name = code.names.fresh(f"new_{update.variable.data.name}")
+def draw_from_law(code: Expressions, step: steps.Draw) -> None:
+    name = code.names.fresh(f"new_{step.subject}")
 
     def visit(node: Expr) -> None:
         if node.op == "if":
@@ -101,13 +100,13 @@ def draw_from_law(code: Expressions, law: Expr, update: steps.Update) -> None:
         family, size = node.data
         if (valid := valid_parameters(node)) is not TRUE:
             with code.branch(f"not {code.value(valid)}"):
-                message = f"a parameter of the {family} that {update.variable.data.name} is drawn from is out of range"
-                code.emit(fail(update.span, message))
+                message = f"a parameter of the {family} that {step.subject} is drawn from is out of range"
+                code.emit(fail(step.span, message))
         drawn = FAMILIES[family].draw(Sampling(code, size), *formula_arguments(node)[1:])
         code.do(f"{name} = {code.value(drawn)}")
 
-    visit(law)
-    code.declare(update.value, name=name)
+    visit(step.law)
+    code.declare(step.symbol, name=name)
 
 
 def in_type(code: Expressions, value: Expr) -> str:

@@ -84,6 +84,18 @@ class Statements(Expressions):
             case steps.Loop(symbols, guard, body, descending):
                 with self.loops(symbols, guard, descending=descending, writes=self.writes(body)):
                     self.block(body)
+            case steps.While(condition, body):
+                with self.nested(repeats=True, writes=self.writes(body)) as statements:
+                    with self.branch(f"not {self.value(condition)}"):
+                        self.do("break")
+                    self.block(body)
+                self.emit(ir.While("True", tuple(statements)))
+            case steps.Return(value):
+                self.do(f"return {self.value(value)}")
+            case steps.Refuse(message):
+                self.emit(fail(step.span, message))
+            case steps.Draw():
+                draw_from_law(self, step)
             case steps.Descent():
                 self._descent(step)
             case steps.Chain(body, continuing):
@@ -199,7 +211,7 @@ class Statements(Expressions):
             case steps.DrawFinite():
                 draw_finite(self, update)
             case steps.DrawLaw(law=law, result=result):
-                draw_from_law(self, law, update)
+                self._draw(update, law)
             case steps.Propose():
                 accepted = self._proposal(update)
             case steps.Weigh():
@@ -213,8 +225,11 @@ class Statements(Expressions):
             self._write(update, result)
         self.block(update.restore)
 
+    def _draw(self, update: steps.Update, law: Expr) -> None:
+        draw_from_law(self, steps.Draw(update.value, law, update.variable.data.name, span=update.span))
+
     def _proposal(self, update: steps.Propose) -> str:
-        draw_from_law(self, update.law, update)
+        self._draw(update, update.law)
         accepted = self.variable("accepted", "False")
         with self.branch(in_type(self, update.value)):
             ratio = self.variable("log_ratio", self.value(update.log_ratio))
@@ -226,7 +241,7 @@ class Statements(Expressions):
         return accepted
 
     def _weighing(self, update: steps.Weigh) -> str:
-        draw_from_law(self, update.law, update)
+        self._draw(update, update.law)
         fits = self.variable("fits", in_type(self, update.value))
         with self.branch(fits):
             self.do(f"{self._result} += {self.value(update.log_weight)}")

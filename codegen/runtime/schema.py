@@ -2,6 +2,9 @@
 
 from typing import Any, NamedTuple
 
+# In `missing`, 1 asks for a value to start from, and this for an exact draw.
+EXACTLY = 2
+
 
 class DataError(ValueError):
     """The data does not fit the model. `name` is the size, constant or variable at fault, where there is one."""

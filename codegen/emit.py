@@ -1,0 +1,43 @@
+"""Pass 6: functions of the loop IR, the runtime that they use and a `Model` class become one standalone module."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from codegen.lowering import ir, printing
+from codegen.lowering.expressions import Expressions
+from codegen.lowering.masks import shape_lambda
+from codegen.lowering.scopes import Module
+from codegen.lowering.wrapping import wrapped
+from codegen.splicing import names_in, runtime_for
+
+
+def emit(module: Module, functions: Iterable[ir.Function], template: str, context: Mapping[str, Any]) -> str:
+    """`template` gives the class, and its macro `usage` the head of the module. `context` holds `source_hash`."""
+    sources = [printing.source(f) for f in (*module.builders.values(), *module.inner_functions, *functions)]
+    rendered: Any = _environment().get_template(template).make_module(dict(context))
+    model = wrapped(str(rendered).lstrip())
+    imports, runtime = runtime_for(names_in(ast.parse("\n".join([*sources, model]))) | {"DataError", "RunError"})
+    parts = {"usage": rendered.usage(), "imports": imports, "runtime": runtime, "functions": sources, "model": model}
+    return _environment().get_template("module.py.jinja").render(context, **parts)
+
+
+def allocations(module: Module) -> dict[str, str]:
+    """As source: each array that the runtime supplies, and the function of the sizes that gives its shape and type."""
+    return {repr(name): shape_lambda(Expressions(module), *array) for name, array in module.arrays.items()}
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("codegen"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )

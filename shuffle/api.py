@@ -26,6 +26,8 @@ from typing_rules.verdict import Verdict
 if TYPE_CHECKING:
     from codegen.extract import Extraction
     from shuffle.running import Result
+    from shuffle.simulating import Simulation
+    from shuffle.verifying import Verification
 
 Data = str | Path | Mapping[str, Any]
 LogFormat = Literal["markdown", "json", "html"]
@@ -138,22 +140,62 @@ class Program:
         verdict = self._accepted(strict)
         from shuffle.running import RunOptions, run
 
-        pieces = [data] if isinstance(data, str | os.PathLike | Mapping) else data
         options = RunOptions(
-            data_files=[piece for piece in pieces if not isinstance(piece, Mapping)],
-            data={name: piece[name] for piece in pieces if isinstance(piece, Mapping) for name in piece},
-            assignments=[assignments] if isinstance(assignments, str) else assignments,
+            **_data_options(data, assignments),
             entry=entry,
             draws=draws,
             warmup=warmup,
             thin=thin,
             chains=chains,
             seed=seed,
-            keep=[keep] if isinstance(keep, str) else keep,
+            keep=_listed(keep),
             optimize=optimize,
         )
         with self._with_sources():
             return run(verdict, self.source_hash, options)
+
+    def simulate(
+        self,
+        data: Data | Sequence[Data] = (),
+        *,
+        seed: int | None = None,
+        keep: str | Sequence[str] = (),
+        keep_all: bool = False,
+        assignments: str | Sequence[str] = (),
+    ) -> Simulation:
+        """Draw every variable that `data` does not supply from the model, exactly.
+
+        The result's `data` holds the sizes, the constants and the variables in `keep`, which by default are those
+        that the last definition is conditioned on.
+        """
+        verdict = self._accepted(strict=False)
+        from shuffle.simulating import SimulateOptions, simulate
+
+        options = SimulateOptions(**_data_options(data, assignments), keep=_listed(keep), keep_all=keep_all, seed=seed)
+        with self._with_sources():
+            return simulate(verdict, self.source_hash, options)
+
+    def verify(
+        self,
+        data: Data | Sequence[Data] = (),
+        *,
+        only: str | Sequence[str] = (),
+        trials: int = 1000,
+        seed: int = 0,
+        assignments: str | Sequence[str] = (),
+        optimize: bool = True,
+        jit: bool = False,
+        strict: bool = False,
+    ) -> Verification:
+        """Test the extracted code against the model at small sizes. Failures are returned in the result, not raised."""
+        verdict = self._accepted(strict)
+        from shuffle.verifying import VerifyOptions, verify
+
+        options = VerifyOptions(
+            **_data_options(data, assignments), only=_listed(only), trials=trials, seed=seed, optimize=optimize, jit=jit
+        )
+        with self._with_sources():
+            return verify(verdict, self.source_hash, options)
 
     @cached_property
     def _verdict(self) -> Verdict:
@@ -182,3 +224,16 @@ class Program:
         if path is not None:
             refuse_to_overwrite(path, self._inputs)
             write_whole(path, text)
+
+
+def _data_options(data: Data | Sequence[Data], assignments: str | Sequence[str]) -> dict[str, Any]:
+    pieces = [data] if isinstance(data, str | os.PathLike | Mapping) else data
+    return {
+        "data_files": [piece for piece in pieces if not isinstance(piece, Mapping)],
+        "data": {name: piece[name] for piece in pieces if isinstance(piece, Mapping) for name in piece},
+        "assignments": _listed(assignments),
+    }
+
+
+def _listed(names: str | Sequence[str]) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names

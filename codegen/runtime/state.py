@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from codegen.runtime.compiling import argument_names, compiled
 from codegen.runtime.loading import convert, load_data
-from codegen.runtime.schema import DataError, Layout, RunError
+from codegen.runtime.schema import EXACTLY, DataError, Layout, RunError
 
 # Below this many elements, set-up code runs sooner as it is than numba could compile it.
 WORTH_COMPILING = 200_000
@@ -71,6 +71,14 @@ class State:
                 raise
         self._no_start = None
         self._assignments += 1
+
+    def draw_from_laws(self) -> None:
+        """Draw every variable that was not supplied from its law, exactly. Supplied values are no evidence."""
+        self._apply(self._layout.draw_missing, jit=self._large, missing=EXACTLY * self._missing)
+        for name in self._variables:
+            self._known[name] = True
+            self._changed(name)
+        self._no_start = None
 
     def _field(self, name: str) -> str:
         if name not in self._values:

@@ -26,6 +26,13 @@ AuditLog = Annotated[
 ]
 NoAuditLog = Annotated[bool, Option("--no-audit-log", help="Write no audit log.")]
 NoOptimize = Annotated[bool, Option("--no-optimize", help="Recompute sums instead of keeping them up to date.")]
+DataFiles = Annotated[
+    list[str] | None, Option("--data", metavar="FILE", help="A JSON, CSV, TSV or .npz file. May be repeated.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="A size, a value, or a data column for NAME. May be repeated."),
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -84,13 +91,8 @@ def extract(
 @app.command()
 def run(
     files: Files,
-    data: Annotated[
-        list[str] | None, Option("--data", metavar="FILE", help="A JSON, CSV, TSV or .npz file. May be repeated.")
-    ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="A size, a value, or a data column for NAME. May be repeated."),
-    ] = None,
+    data: DataFiles = None,
+    assignments: Assignments = None,
     entry: Annotated[str | None, Option(metavar="DEF", help="The definition to run.  [default: the last]")] = None,
     draws: Annotated[int, Option(min=1, metavar="N", help="Draws a chain; particles for an estimator.")] = 1000,
     warmup: Annotated[int, Option(min=0, metavar="N", help="Steps that a chain discards first.")] = 1000,
@@ -138,6 +140,83 @@ def run(
             output.lines.append(render(result).rstrip("\n"))
         if draws_file:
             result.save(draws_file)
+
+
+@app.command()
+def simulate(
+    files: Files,
+    data_file: Annotated[
+        Path | None, Option("-o", "--output", metavar="DATA.json", help="Write the data here, and do not print it.")
+    ] = None,
+    data: DataFiles = None,
+    assignments: Assignments = None,
+    seed: Annotated[int | None, Option(min=0, metavar="N", help="With none, a fresh seed is reported.")] = None,
+    keep: Annotated[
+        list[str] | None, Option("--keep", metavar="NAME", help="Write this variable. May be repeated.")
+    ] = None,
+    keep_all: Annotated[bool, Option("--keep-all", help="Write every variable.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Draw data from the model: by default, what the last definition is conditioned on."""
+    if keep and keep_all:
+        raise typer.BadParameter("it cannot be combined with --keep-all", param_hint="--keep")
+    with reporting(as_json, seed=None, kept=None, output=None, data=None, notes=[]) as output:
+        program = _load(files, output)
+        _require_accepted(program, False, output)
+        from shuffle.simulating import check_output
+
+        if data_file:
+            check_output(data_file, [*program.sources, *(data or ())])
+        drawn = program.simulate(
+            data or (), seed=seed, keep=keep or (), keep_all=keep_all, assignments=assignments or ()
+        )
+        output.note(drawn.notes)
+        output.fields |= {"seed": drawn.seed, "kept": list(drawn.kept), "notes": list(drawn.notes)}
+        if data_file:
+            drawn.save(data_file)
+            output.fields["output"] = str(data_file)
+            output.lines.append(
+                f"{data_file}: {', '.join(drawn.kept)}, with the sizes and constants; seed {drawn.seed}"
+            )
+        else:
+            output.note([f"the seed is {drawn.seed}"] if seed is None else [])
+            output.fields["data"] = drawn.data
+            output.publish(drawn.text())
+
+
+@app.command()
+def verify(
+    files: Files,
+    data: DataFiles = None,
+    assignments: Assignments = None,
+    only: Annotated[
+        list[str] | None, Option("--only", metavar="DEF", help="Test only this definition. May be repeated.")
+    ] = None,
+    trials: Annotated[int, Option(min=100, metavar="N", help="Trials a test. More find smaller errors.")] = 1000,
+    seed: Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same result.")] = 0,
+    jit: Annotated[bool, Option("--jit", help="Compile all the code with numba, as a run does.")] = False,
+    no_optimize: NoOptimize = False,
+    strict: Strict = False,
+    as_json: Json = False,
+) -> None:
+    """Test the extracted code of every definition against the model, at small sizes."""
+    with reporting(as_json, seed=seed, sizes=None, constants=None, definitions=[], notes=[]) as output:
+        program = _load(files, output)
+        _require_accepted(program, strict, output)
+        verification = program.verify(
+            data or (),
+            only=only or (),
+            trials=trials,
+            seed=seed,
+            assignments=assignments or (),
+            optimize=not no_optimize,
+            jit=jit,
+        )
+        output.note(verification.notes)
+        output.fields |= verification.report()
+        output.publish(str(verification))
+        if not verification.ok:
+            raise Rejected(verification.errors)
 
 
 @app.command()

@@ -37,6 +37,14 @@ def about_draws(variable: Variable, estimates: Estimates, chains: int) -> Iterat
         yield Problem("low-ess", NOWHERE, message, hint=f"take more draws, for at least {_FEWEST_EFFECTIVE} a chain")
 
 
+def about_divergences(count: int) -> Iterator[Problem]:
+    if count:
+        trajectories = "trajectory" if count == 1 else "trajectories"
+        message = f"{count:,} `nuts` {trajectories} diverged, so the draws may miss a narrow part of the posterior"
+        hint = "write a value whose scale is unknown as that scale times a standard one, or take more warm-up"
+        yield Problem("divergences", NOWHERE, message, hint=hint)
+
+
 def about_weights(effective: float, particles: int) -> Iterator[Problem]:
     if effective < _FEWEST_EFFECTIVE:
         message = f"the {particles:,} weighted particles are worth only {effective:.1f} independent draws"

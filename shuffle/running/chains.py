@@ -1,7 +1,7 @@
 """One chain's work, as a function of plain values, so that it can run in any process."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ class Output:
     sizes: Mapping[str, int]
     labels: Mapping[str, tuple[str, ...]]
     notes: tuple[str, ...]
+    divergences: int
 
 
 def run_chain(job: Job, stream: np.random.SeedSequence) -> Output:
@@ -39,15 +40,18 @@ def run_chain(job: Job, stream: np.random.SeedSequence) -> Output:
         arrays = model.probabilities(job.entry)
     else:
         arrays = model.draw(job.entry, draws=job.draws, warmup=job.warmup, thin=job.thin, keep=list(job.keep) or None)
-    return Output(arrays, model.targets(job.entry), dict(model.sizes), dict(model.labels), tuple(model.notes))
+    targets = model.targets(job.entry)
+    return Output(arrays, targets, dict(model.sizes), dict(model.labels), tuple(model.notes), model.divergences)
 
 
 def stack_chains(outputs: Iterable[Output], chains: int) -> Output:
     """The chains' arrays along a new first axis, filled as they arrive so that no draw is held twice for long."""
     stacked: dict[str, NDArray[Any]] = {}
+    divergences = 0
     for chain, output in enumerate(outputs):
+        divergences += output.divergences
         for name, array in output.arrays.items():
             if name not in stacked:
                 stacked[name] = np.empty((chains, *array.shape), array.dtype)
             stacked[name][chain] = array
-    return Output(stacked, output.targets, output.sizes, output.labels, output.notes)
+    return replace(output, arrays=stacked, divergences=divergences)

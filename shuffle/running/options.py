@@ -25,11 +25,15 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         counts = {"draws": (self.draws, 1), "warmup": (self.warmup, 0), "thin": (self.thin, 1)}
-        counts |= {"chains": (self.chains, 1), "seed": (self.seed or 0, 0)}
-        problems = [
-            Problem("option", NOWHERE, f"{name} must be a whole number of at least {least}, not {value!r}")
-            for name, (value, least) in counts.items()
-            if not isinstance(value, Integral) or value < least
-        ]
-        if problems:
-            raise Rejected(problems)
+        require_counts(counts | {"chains": (self.chains, 1), "seed": (self.seed or 0, 0)})
+
+
+def require_counts(counts: Mapping[str, tuple[int, int]]) -> None:
+    """Each option, by name, with its value and the least that it may be."""
+    problems = [
+        Problem("option", NOWHERE, f"{name} must be a whole number of at least {least}, not {value!r}")
+        for name, (value, least) in counts.items()
+        if not isinstance(value, Integral) or value < least
+    ]
+    if problems:
+        raise Rejected(problems)

@@ -37,6 +37,7 @@ class Result:
     marginals: Mapping[str, NDArray[np.float64]]  # for a density, which has no draws; the last axis is the value
     observed: Mapping[str, Mapping[str, NDArray[np.float64]]]  # numeric evidence by axis, to describe groups with
     estimates_evidence: bool
+    divergences: int = 0  # of `nuts` trajectories, in all chains, warm-up aside
     notes: tuple[str, ...]
     setup_warnings: tuple[Problem, ...]  # about the program and the data; `warnings` adds those about the draws
 
@@ -49,7 +50,7 @@ class Result:
 
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
-        found = list(self.setup_warnings)
+        found = [*self.setup_warnings, *cautions.about_divergences(self.divergences)]
         for name, variable in self.variables.items():
             found += cautions.about_draws(variable, self.estimates[name], self.options.chains)
         if self.weight_ess is not None:
@@ -69,7 +70,7 @@ class Result:
         """The summary as plain JSON values. A figure that is undefined or infinite is None."""
         report: dict[str, Any] = {"entry": self.entry, "kind": self.kind.value}
         if self.kind is not Kind.DENSITY:
-            report["seed"] = self.seed
+            report |= {"seed": self.seed, "divergences": self.divergences}
         report["variables"] = {
             element: figures
             for name, variable in self.variables.items()

@@ -55,6 +55,7 @@ def run(verdict: Verdict, source_hash: str, options: RunOptions) -> Result:
         marginals={name: output.arrays[name] for name in variables} if exact else {},
         observed=_observed_columns(model, entry, dataset.values),
         estimates_evidence=entry.name in verdict.estimate_evidence,
+        divergences=output.divergences,
         notes=tuple(note for note in notes if not note.startswith(_WARNING)),
         setup_warnings=(*warnings, *doubts, *_ignored_evidence(model, entry, dataset)),
     )

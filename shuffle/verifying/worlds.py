@@ -1,0 +1,159 @@
+"""A world gives every variable a value, as one row of numbers. Expressions are evaluated on a batch of them at once."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shuffle.verifying.families import Floats
+from typing_rules.expressions import Binder, Expr, Last, Number, Op, Param, Pick, Read, Row, Total, Truth
+from typing_rules.model import Model, Sort
+from typing_rules.sets import VarSet, membership, variables_of
+
+Mask = NDArray[np.bool_]
+Params = Mapping[str, int]
+
+_OPERATORS: Mapping[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.float_power,
+    "neg": np.negative,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "logistic": lambda x: 1 / (1 + np.exp(-x)),
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "!": np.logical_not,
+    "indicator": lambda holds: np.where(holds, 1.0, 0.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    variable: str
+    index: tuple[int, ...]
+    sort: Sort
+    domain: str  # of a finite value, or of a simplex's components
+    size: int  # of that domain
+    column: int  # its first, if it is a simplex
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.column, self.column + (self.size if self.sort is Sort.SIMPLEX else 1))
+
+    def __str__(self) -> str:
+        return f"{self.variable}[{','.join(map(str, self.index))}]" if self.index else self.variable
+
+
+class Space:
+    """A model at fixed sizes and constants, and where each of its elements lies in a world."""
+
+    def __init__(self, model: Model, sizes: Mapping[str, int], constants: Mapping[str, NDArray[Any]]) -> None:
+        self.model, self.sizes, self.constants = model, sizes, constants
+        self.columns: dict[str, NDArray[np.intp]] = {}  # shaped as the variable is
+        self.elements: list[Element] = []
+        self.width = 0
+        for declared in model.variables:
+            name, sort, domain = declared.name, declared.value_type.sort, declared.value_type.domain
+            size, shape = sizes.get(domain, 0), tuple(sizes[axis] for axis in declared.axes)
+            whole = (*shape, size) if sort is Sort.SIMPLEX else shape
+            columns = self.columns[name] = np.arange(self.width, self.width + math.prod(whole)).reshape(whole)
+            self.elements += [Element(name, at, sort, domain, size, int(columns[at].min())) for at in np.ndindex(shape)]
+            self.width += columns.size
+
+    def valuations(self, binders: Sequence[Binder]) -> Iterator[dict[str, int]]:
+        for values in itertools.product(*(range(self.sizes[binder.domain]) for binder in binders)):
+            yield {binder.name: value for binder, value in zip(binders, values, strict=True)}
+
+    def within(self, mask: Mask) -> list[Element]:
+        """The elements in the mask, or in any of a batch of masks."""
+        held = mask.reshape(-1, self.width).sum(axis=0)
+        return [element for element in self.elements if held[element.column]]
+
+    def of_sort(self, *sorts: Sort) -> Mask:
+        mask = np.zeros(self.width, bool)
+        for element in self.elements:
+            mask[element.columns] = element.sort in sorts
+        return mask
+
+    def show(self, world: Floats, mask: Mask) -> str:
+        def text(element: Element) -> str:
+            values = ", ".join(f"{value:.4g}" for value in world[element.columns])
+            if element.domain and (labels := self.model.domains[element.domain].labels) and element.sort is Sort.FINITE:
+                return labels[int(world[element.column])]
+            return f"[{values}]" if element.sort is Sort.SIMPLEX else values
+
+        return ", ".join(f"{element} = {text(element)}" for element in self.within(mask))
+
+
+class Reader:
+    """Evaluates on a batch of worlds. `touched` marks each column that any of them has read."""
+
+    def __init__(self, space: Space, worlds: Floats) -> None:
+        self.space, self.worlds = space, worlds
+        self.touched = np.zeros(space.width, bool)
+
+    def value(self, expr: Expr, params: Params) -> Any:
+        """One number or truth for all the worlds, or one each. A row has its components on a second axis."""
+        match expr:
+            case Number(value) | Truth(value):
+                return value
+            case Param(name):
+                return params[name]
+            case Last(domain):
+                return self.space.sizes[domain] - 1
+            case Read(name, indices):
+                return self._read(name, [self.value(index, params) for index in indices])
+            case Pick(index, items):
+                at = self.value(index, params)
+                if np.ndim(at) == 0:
+                    return self.value(items[int(at)], params)
+                return np.select([at == n for n in range(len(items))], [self.each(item, params) for item in items])
+            case Row(binder, body):
+                return np.column_stack([self.each(body, {**params, **at}) for at in self.space.valuations([binder])])
+            case Total(binder, body):
+                return sum(self.value(body, {**params, **at}) for at in self.space.valuations([binder]))
+            case Op("&&" | "||" as op, args):
+                undecided: Any = np.True_
+                for arg in args:
+                    if undecided.any():
+                        undecided = undecided & (self.value(arg, params) == (op == "&&"))
+                return undecided if op == "&&" else ~undecided
+            case Op(op, args):
+                return _OPERATORS[op](*(self.value(arg, params) for arg in args))
+
+    def each(self, expr: Expr, params: Params) -> Any:
+        """The value, with an entry for every world."""
+        value = self.value(expr, params)
+        return value if np.ndim(value) else np.full(len(self.worlds), value)
+
+    def members(self, varset: VarSet, params: Params) -> Mask:
+        """For each world, the columns that the set holds."""
+        mask, names = np.zeros(self.worlds.shape, bool), variables_of(varset)
+        for element in self.space.elements:
+            if element.variable in names:
+                condition = membership(varset, element.variable, tuple(map(Number, element.index)))
+                mask[:, element.columns] = self.each(condition, params)[:, None]
+        return mask
+
+    def _read(self, name: str, indices: list[Any]) -> Any:
+        array = self.space.columns[name] if name in self.space.columns else self.space.constants[name]
+        # An index is out of range only in a world whose guard discards what is read.
+        at = tuple(np.asarray(index).astype(int) % size for index, size in zip(indices, array.shape, strict=True))
+        if name not in self.space.columns:
+            return array[at]
+        columns = array[at]
+        self.touched[columns] = True
+        return self.worlds[np.arange(len(self.worlds)), columns] if np.ndim(columns) else self.worlds[:, columns]

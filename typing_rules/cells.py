@@ -10,6 +10,8 @@ from itertools import combinations, islice, product
 from typing_rules.context import Context
 from typing_rules.expressions import (
     COMPARISONS,
+    FALSE,
+    TRUE,
     Binder,
     Expr,
     Last,
@@ -25,7 +27,7 @@ from typing_rules.expressions import (
 from typing_rules.formulas import choose
 from typing_rules.logic import Indices
 from typing_rules.model import Sort
-from typing_rules.reads import accesses, variables_read
+from typing_rules.reads import accesses, element_read, variables_read
 from typing_rules.separation import Separation
 from typing_rules.sets import by_variable, membership
 
@@ -37,12 +39,14 @@ _POSITION = "equality with the indices in the claim"
 _ORDER = "their order"
 _GROUP = "the values that select their parents"
 _CASE = "cases on what is given"
+_NAMED = "cases on the elements that laws name outright"
 _LADDER = (
-    (_POSITION,),
-    (_POSITION, _ORDER),
-    (_POSITION, _GROUP),
-    (_POSITION, _ORDER, _GROUP),
-    (_POSITION, _ORDER, _GROUP, _CASE),
+    (_NAMED,),
+    (_NAMED, _POSITION),
+    (_NAMED, _POSITION, _ORDER),
+    (_NAMED, _POSITION, _GROUP),
+    (_NAMED, _POSITION, _ORDER, _GROUP),
+    (_NAMED, _POSITION, _ORDER, _GROUP, _CASE),
 )
 
 
@@ -88,6 +92,8 @@ class _Landmarks:
     def tests(self, variable: str, aspect: str) -> list[Expr]:
         if aspect == _CASE:
             return self._cases
+        if aspect == _NAMED:
+            return self._named_targets
         axes = self._axes(variable)
         if aspect == _GROUP:
             model, given = self.context.model, by_variable(self.claim.given)
@@ -167,6 +173,16 @@ class _Landmarks:
             for chosen in islice(product(*options), _MOST_INSTANCES if binders else 0):
                 found.append((substitute(key, {b.name: v for b, v in zip(binders, chosen, strict=True)}), domain))
         return list(dict.fromkeys(found))
+
+    @cached_property
+    def _named_targets(self) -> list[Expr]:
+        """Whether an element such as `x[0]` is a target. If so, a path that comes back to it has gone nowhere."""
+        model, graph = self.context.model, self.context.scope.graph
+        edges = (edge for parents in graph.parents.values() for group in parents.values() for edge in group)
+        elements = (element_read(model, edge.read) for edge in edges)
+        named = (element for element in elements if element.indices and not any(map(free_params, element.indices)))
+        tests = (membership(self.claim.targets, element.variable, element.indices) for element in named)
+        return [test for test in dict.fromkeys(tests) if test not in (TRUE, FALSE)][:_MOST_CASES]
 
     @cached_property
     def _cases(self) -> list[Expr]:

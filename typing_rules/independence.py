@@ -54,7 +54,9 @@ class _Ball:
         while self.pending:
             old = next(iter(self.pending))
             at = context.logic.element(old.variable, "from")
-            here = self._among(self.pending.pop(old), old.variable, at)
+            # A cell may hold elements of C, but the search has ended if the ball can arrive at one.
+            in_extra = context.logic.member(claim.extra, old.variable, at)
+            here = both(self._among(self.pending.pop(old), old.variable, at), not_(in_extra))
             for new in moves(graph, claim, old):
                 to = context.logic.element(new.variable, "to")
                 if new in self.relevant and not self._enter(

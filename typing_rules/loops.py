@@ -22,7 +22,7 @@ from typing_rules.problems import Rejected
 from typing_rules.projection import union_over
 from typing_rules.reads import variables_read
 from typing_rules.set_algebra import common, minus, substitute_set, union, whole_variables
-from typing_rules.sets import Slice, VarSet, by_variable, membership
+from typing_rules.sets import Slice, VarSet, by_variable, membership, pieces
 from typing_rules.terms import For, Product
 from typing_rules.types import Kind, Type
 from typing_rules.validity import is_fixed_by, require_reads_in_range, require_same_targets
@@ -102,7 +102,13 @@ def _result(context: Context, term: Product | For, body: Type, expected: Type | 
     if expected is not None and expected.kind is body.kind and not context.second_reading:
         require_same_targets(context, expected.targets, targets, term.span, "the loop")
         return Type(body.kind, targets, expected.given)
-    wanted = [_conditioning(context, term, variable, part) for variable, part in by_variable(body.given).items()]
+    inner = context.binding(term.binder).assuming(term.condition)
+    wanted = [
+        _conditioning(context, term, variable, piece)
+        for variable, part in by_variable(body.given).items()
+        for piece in pieces(part)
+        if not (context.second_reading and inner.is_subset(piece, targets))
+    ]
     if isinstance(term, For):
         wanted.append(whole_variables(variables_read(context.model, term.condition)))
     return Type(body.kind, targets, context.simplified(minus(union(*wanted), targets)))

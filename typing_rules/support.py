@@ -12,6 +12,7 @@ from typing_rules.evidence import Evidence
 from typing_rules.notation import show
 from typing_rules.positivity import certain_values, covers, is_bounded, positive_conditional, proposed_values
 from typing_rules.problems import Problem, Span
+from typing_rules.set_algebra import union
 from typing_rules.small_worlds import World, search, with_value
 from typing_rules.terms import Divide, Importance
 from typing_rules.types import Type
@@ -31,12 +32,20 @@ def positive_divisor(context: Context, term: Divide, divisor: Type) -> Obligatio
                     return f"it is zero at {world.describe(state)}{world.setting(params)}"
         return None
 
+    def decide() -> tuple[str | None, bool]:
+        # The search lists possible states only. A stale value need not be possible, so it must not choose the case.
+        stale = context.logic.changed(context.logic.outside(divisor.given))
+        counterexample, exhaustive = search(context.scope, divisor, context.place, find_zero)
+        steady = all(context.rules_out(context.alters(stale, fact)) for fact in context.facts)
+        steady = steady and not context.moving(stale, union(divisor.targets, divisor.given))
+        return counterexample, exhaustive and steady
+
     return _settle(
         context,
         term.span,
         (f"{show(divisor)} > 0", f"the divisor is positive for every value of `{show(divisor.targets)}`"),
         (positive_conditional(context.scope, divisor, on_whole_type=True), "none of the laws in it has a zero"),
-        lambda: search(context.scope, divisor, context.place, find_zero),
+        decide,
         lambda counterexample: errors.zero_divisor(term.span, divisor, counterexample),
     )
 

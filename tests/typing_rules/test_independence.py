@@ -149,3 +149,24 @@ def test_the_resource_limit_ends_a_hard_question():
     fermat = "(and (> a 1) (> b 1) (= (+ (* a a a) (* b b b)) (* c c c)))"
     assert solver.solve(fermat).outcome is Outcome.UNKNOWN
     assert solver.solve("(= (+ a 5) 2)", ["a"]).values == (-3,)
+
+
+def test_a_path_cannot_leave_by_the_one_element_that_it_came_in_by():
+    accepted(
+        """model {
+          domain Coins;
+          const Coins[Coins] watched;
+          variable Bool[Coins] z;
+          variable Bool report;
+          z[i in Coins] ~ flip(0.5);
+          report ~ if (z[watched[watched[0]]]) { flip(0.9) } else { flip(0.2) };
+        }
+        def one(i in Coins) : density(z[i] | report) = derive;
+        def all() : density(z | report) = prod i in Coins { one(i) };"""
+    )
+
+
+def test_a_chain_forgets_its_past_with_no_finer_cells():
+    verdict = accepted(HMM, "def next(t in Time) : density(s[t] | s{u in Time: u < t}) = s(t);")
+    (claim,) = (obligation for obligation in verdict.obligations if obligation.kind == "independence")
+    assert claim.argument.endswith("membership in the three sets")

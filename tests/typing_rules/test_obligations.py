@@ -148,3 +148,19 @@ def test_a_chain_continues_only_if_nothing_disturbs_it(model, entry, continues):
     assert continuing_fixes(verdict.program, "chain") == {id(fix)}
     assert continuing_fixes(verdict.program, "entry", verdict) == ({id(fix)} if continues else set())
     assert set(statuses(verdict, "convergence")) == (set() if continues else {"assumed"})
+
+
+def test_a_stale_value_cannot_hide_a_zero_divisor():
+    """In every possible state `c` implies `b`, but a stale `c` may be true where `b` is false and `a()` is zero."""
+    verdict = check(
+        """model {
+          variable Bool a, b, c;
+          b ~ flip(0.5);
+          c ~ if (b) { flip(0.5) } else { flip(0.0) };
+          a ~ if (b) { flip(0.3) } else { flip(0.0) };
+        }
+        def stale() : density(b) = if (c) { a() * b() / a() } else { b() };
+        def known() : density(c | b, b == 1) = a() * c() / a();"""
+    )
+    found = {o.definition: o.status for o in verdict.obligations if o.kind == "support"}
+    assert found == {"stale": "assumed", "known": "proved"}

@@ -145,3 +145,13 @@ def test_a_filter_gives_the_evidence():
     source = """def rec upTo(t in Time) : estimator(s{u in Time: u <= t} | y{u in Time: u <= t}) =
       resample factor { upTo(t - 1); s[t] := sample s(t) } by y(t);"""
     assert accepted(HMM, source).estimate_evidence == {"upTo"}
+
+
+def test_a_loop_over_the_tail_of_a_chain_needs_only_what_its_turns_are_given():
+    accepted(
+        HMM,
+        """def later(j in Time, t in Time) : density(s[t] | s{u in Time: j < u && u < t}, j < t) = derive;
+        def last(j in Time) : density(s[j] | s{u in Time: j < u}) = derive;
+        def tail(j in Time) : sampler(s{u in Time: j <= u}) =
+          for t in Time where j < t { s[t] := sample later(j, t) }; s[j] := sample last(j);""",
+    )

@@ -75,6 +75,8 @@ class _Listing(Printer):
             case steps.Accumulate(array, indices, amount):
                 return [(f"{self._place(array, indices)} += {self.text(amount)}", ())]
             case steps.When(condition, then, otherwise):
+                if not then:
+                    return [(f"unless {self.text(condition)}:", otherwise)]
                 return [(f"if {self.text(condition)}:", then), *([("else:", otherwise)] if otherwise else [])]
             case steps.Loop((), guard, body):
                 return [(f"if {self.text(guard)}:", body)]
@@ -85,6 +87,8 @@ class _Listing(Printer):
                     (f"{self.text(symbol)} from {self.text(start)}, then {self.text(following)}:", down),
                     ("and back:", up),
                 ]
+            case steps.While(condition, body):
+                return [(f"while {self.text(condition)}:", body)]
             case steps.Chain(body, continuing):
                 return [(f"repeat, warming up {'once' if continuing else 'at every call'}:", body)]
         return [(f"{type(step).__name__.lower()} {', '.join(map(self.text, steps.formulas(step)))}".strip(), ())]

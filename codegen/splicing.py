@@ -13,7 +13,9 @@ from importlib.resources import files
 _MODULES = (
     "schema",
     "numerics",
+    "elementary",
     "nuts",
+    "random_walk",
     "particles",
     "loading",
     "compiling",

@@ -120,7 +120,7 @@ class Symbols:
                 term, symbols = self.expression(body, {**scope, **bound}), list(bound.values())
                 return total(symbols, TRUE, term) if isinstance(expr, core.Total) else row(symbols, term)
             case core.Pick(position, items):
-                return _picked(self.expression(position, scope), self.expressions(items, scope), 0)
+                return picked(self.expression(position, scope), self.expressions(items, scope))
 
     def expressions(self, exprs: Sequence[core.Expr], scope: Scope) -> tuple[Expr, ...]:
         return tuple(self.expression(expr, scope) for expr in exprs)
@@ -160,9 +160,9 @@ def _sort_of(distribution: Distribution) -> Sort:
     return {Support.POSITIVE: Sort.POSITIVE, Support.UNIT: Sort.UNIT}.get(support, Sort.REAL)
 
 
-def _picked(position: Expr, items: Sequence[Expr], first: int) -> Expr:
+def picked(position: Expr, items: Sequence[Expr], first: int = 0) -> Expr:
     if len(items) == 1:
         return items[0]
     half = len(items) // 2
-    lower, upper = _picked(position, items[:half], first), _picked(position, items[half:], first + half)
+    lower, upper = picked(position, items[:half], first), picked(position, items[half:], first + half)
     return choose(less(position, first + half), lower, upper)

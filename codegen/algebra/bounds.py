@@ -103,7 +103,7 @@ def is_whole(expr: Expr) -> bool:
         case "if" | "sum":
             return all(map(is_whole, expr.args[1:]))
         case "call":
-            return expr.data == "abs" and is_whole(expr.args[0])
+            return expr.data in ("whole_part", "whole_quotient") or (expr.data == "abs" and is_whole(expr.args[0]))
     return values_of(expr).whole
 
 

@@ -8,10 +8,11 @@ from typing import Any
 from codegen.algebra.arithmetic import HALF, call, lgamma, log
 from codegen.algebra.bounds import is_constant, values_of
 from codegen.algebra.conditions import all_of, at_most, choose, equal, is_probability, less, when
+from codegen.algebra.families import EVERY_FAMILY
 from codegen.algebra.nodes import BUILDERS, IMPOSSIBLE, TRUE, Expr, Operand, Role, index, make, operand, with_role
 from codegen.algebra.rewrite import rewrite_op, transform
 from codegen.algebra.sums import total
-from typing_rules.distributions import FAMILIES, Range, Support
+from typing_rules.distributions import Range, Support
 
 UNDEFINED = make("undefined")  # the value of a law whose parameters are out of range
 _SIMPLEX_TOLERANCE = 1e-6
@@ -65,7 +66,7 @@ class Formulas:
 
 def formula_arguments(node: Expr) -> list[Any]:
     """The value and parameters of a law as the table takes them: a row is a function of its component."""
-    family = FAMILIES[node.data[0]]
+    family = EVERY_FAMILY[node.data[0]]
     rows = [family.support is Support.SIMPLEX]
     rows += [wanted in (Range.SIMPLEX, Range.POSITIVE_ROW) for wanted in family.parameters.values()]
     return [arg.__getitem__ if is_row else arg for arg, is_row in zip(node.args, rows, strict=True)]
@@ -73,7 +74,7 @@ def formula_arguments(node: Expr) -> list[Any]:
 
 def in_support(node: Expr) -> Expr:
     x = node.args[0]
-    match FAMILIES[node.data[0]].support:
+    match EVERY_FAMILY[node.data[0]].support:
         case Support.POSITIVE:
             return less(0, x)
         case Support.UNIT:
@@ -90,13 +91,13 @@ def in_support(node: Expr) -> Expr:
 def valid_parameters(node: Expr) -> Expr:
     """What must be tested as the code runs. Parameters made of constants alone are tested on loading."""
     formulas, conditions = Formulas(node.data[1]), []
-    ranges = FAMILIES[node.data[0]].parameters.values()
+    ranges = EVERY_FAMILY[node.data[0]].parameters.values()
     for before, parameter, wanted in zip(node.args, node.args[1:], ranges, strict=False):
         if is_constant(parameter) and (wanted is not Range.ABOVE_PREVIOUS or is_constant(before)):
             continue
         if wanted is not Range.ABOVE_PREVIOUS and not _reads_unbounded_state(parameter):
             continue
-        conditions.append(_in_range(parameter, wanted, before, formulas))
+        conditions.append(in_parameter_range(parameter, wanted, before, formulas))
     return all_of(*conditions)
 
 
@@ -104,7 +105,7 @@ def _reads_unbounded_state(parameter: Expr) -> bool:
     return any(values_of(s).size is None for s in with_role(parameter, Role.VARIABLE, Role.LOCAL, Role.BOUND))
 
 
-def _in_range(parameter: Expr, wanted: Range, before: Expr, formulas: Formulas) -> Expr:
+def in_parameter_range(parameter: Expr, wanted: Range, before: Expr, formulas: Formulas) -> Expr:
     match wanted:
         case Range.POSITIVE:
             return less(0, parameter)
@@ -134,7 +135,9 @@ def _sums_to_one(parameter: Expr, formulas: Formulas) -> Expr:
 def formula(node: Expr) -> Expr:
     """The law's log density, given valid parameters."""
     family, size = node.data
-    return choose(in_support(node), FAMILIES[family].log_density(Formulas(size), *formula_arguments(node)), IMPOSSIBLE)
+    return choose(
+        in_support(node), EVERY_FAMILY[family].log_density(Formulas(size), *formula_arguments(node)), IMPOSSIBLE
+    )
 
 
 def expand_laws_of(expr: Expr, x: Expr) -> Expr:

@@ -7,6 +7,7 @@ from pathlib import PurePath
 
 from codegen import steps
 from codegen.algebra.conditions import negation
+from codegen.algebra.families import EVERY_FAMILY
 from codegen.algebra.laws import Formulas, formula_arguments, valid_parameters
 from codegen.algebra.nodes import (
     COUNT,
@@ -26,7 +27,6 @@ from codegen.algebra.nodes import (
 )
 from codegen.lowering import ir
 from codegen.lowering.expressions import Expressions
-from typing_rules.distributions import FAMILIES
 from typing_rules.problems import Span
 
 Row = Callable[[Expr], Expr]
@@ -102,7 +102,7 @@ def draw_from_law(code: Expressions, step: steps.Draw) -> None:
             with code.branch(f"not {code.value(valid)}"):
                 message = f"a parameter of the {family} that {step.subject} is drawn from is out of range"
                 code.emit(fail(step.span, message))
-        drawn = FAMILIES[family].draw(Sampling(code, size), *formula_arguments(node)[1:])
+        drawn = EVERY_FAMILY[family].draw(Sampling(code, size), *formula_arguments(node)[1:])
         code.do(f"{name} = {code.value(drawn)}")
 
     visit(step.law)

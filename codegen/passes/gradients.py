@@ -6,16 +6,19 @@ from what is still in place, and no tape is kept.
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from codegen import steps
 from codegen.algebra.arithmetic import add, call, factors, log, terms
 from codegen.algebra.bounds import may_vanish
-from codegen.algebra.conditions import choose, less
+from codegen.algebra.conditions import choose, less, when
+from codegen.algebra.laws import Formulas
 from codegen.algebra.nodes import ONE, REAL, TRUE, ZERO, Expr, index, is_closed, local
 from codegen.algebra.rewrite import bind, substitute, subtrees, unbind
 from codegen.steps import Block, Step
+from typing_rules.distributions import FAMILIES
 
 # For each function, its partial derivatives, given its value and its operands.
 PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
@@ -27,8 +30,37 @@ PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "softplus": lambda y, x: (call("logistic", x),),
     "logistic": lambda y, x: (y * call("logistic", -x),),
     "not_negative": lambda y, x: (ONE,),
-    "pow": lambda y, x, p: (p * call("pow", x, p - 1), y * log(x)),
+    "pow": lambda y, x, p: (p * call("pow", x, p - 1), when(less(0, x), y * log(x))),
+    "log1p": lambda y, x: (1 / (1 + x),),
+    "expm1": lambda y, x: (call("exp", x),),
+    "sin": lambda y, x: (call("cos", x),),
+    "cos": lambda y, x: (-call("sin", x),),
+    "tanh": lambda y, x: (1 - y**2,),
+    "atan": lambda y, x: (1 / (1 + x**2),),
+    "erf": lambda y, x: (call("exp", -(x**2)) * 2 / math.sqrt(math.pi),),
+    "erfc": lambda y, x: (call("exp", -(x**2)) * -2 / math.sqrt(math.pi),),
+    "log_add_exp": lambda y, a, b: (call("share_of", a, y), call("share_of", b, y)),
+    "log_normal_tail": lambda y, z: (_hazard("normal", y, z, ZERO, ONE),),
+    "log_gamma_tail": lambda y, x, a: (_hazard("gamma", y, x, a, ONE), _numerically(y, 1)),
+    "log_gamma_beyond": lambda y, x, a: (-_hazard("gamma", y, x, a, ONE), _numerically(y, 1)),
+    "log_beta_tail": lambda y, x, a, b: (_hazard("beta", y, x, a, b), _numerically(y, 1), _numerically(y, 2)),
 }
+_PIECEWISE_CONSTANT = ("floor", "is_nan", "whole_part", "whole_quotient")
+
+
+def _hazard(family: str, log_tail: Expr, *arguments: Expr) -> Expr:
+    return call("exp", FAMILIES[family].log_density(Formulas(None), *arguments) - log_tail)
+
+
+def _numerically(function: Expr, position: int) -> Expr:
+    """A tail's slope in a positive shape has no closed form. Five-point differences give it to about ten digits."""
+    shape = function.args[position]
+
+    def at(steps_away: int) -> Expr:
+        operands = [*function.args[:position], shape * (1 + ONE * steps_away / 1000), *function.args[position + 1 :]]
+        return call(function.data, *operands)
+
+    return (8 * (at(1) - at(-1)) - at(2) + at(-2)) * 1000 / (12 * shape)
 
 
 class Reverse:
@@ -117,7 +149,8 @@ class Reverse:
     def _backward(self, root: Expr, seed: Expr) -> Iterator[Step]:
         incoming: dict[Expr, list[Expr]] = defaultdict(list, {root: [seed]})
         for node in self._parents_first(root):
-            adjoint = add(incoming[node])
+            if (adjoint := add(incoming[node])) is ZERO:
+                continue
             if node.op in ("symbol", "at"):
                 array, *indices = node.args or (node,)
                 if array in self.adjoints:
@@ -148,6 +181,8 @@ class Reverse:
             return [(term, ONE * weight) for term, weight in terms(node) if self._active(term)]
         if node.op == "mul":
             return [(base, node / base * exponent) for base, exponent in factors(node) if self._active(base)]
+        if node.data in _PIECEWISE_CONSTANT:
+            return []
         return list(zip(node.args, PARTIALS[node.data](node, *node.args), strict=True))
 
     def _nested(self, node: Expr, adjoint: Expr) -> Block:

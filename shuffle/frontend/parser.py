@@ -22,17 +22,20 @@ _BRACES = {"LBRACE": 1, "_OPEN_SET": 1, "RBRACE": -1}
 _LEAVES = frozenset({"NAME", "NUMBER", "STRING"})
 
 
-@cache
 def _parser() -> Lark:
-    here = Path(__file__).parent
+    return cached_parser(Path(__file__).with_name("grammar.lark"), "basic")
+
+
+@cache
+def cached_parser(grammar: Path, lexer: str) -> Lark:
     # The tables are pickled, so they are kept with the byte code and never in a shared temporary folder.
-    tables = here / "__pycache__" / "grammar.tables"
+    tables = grammar.parent / "__pycache__" / f"{grammar.stem}.tables"
     with suppress(OSError):
         tables.parent.mkdir(exist_ok=True)
     return Lark(
-        (here / "grammar.lark").read_text(encoding="utf-8"),
+        grammar.read_text(encoding="utf-8"),
         parser="lalr",
-        lexer="basic",
+        lexer=lexer,
         propagate_positions=True,
         cache=str(tables) if tables.exists() or os.access(tables.parent, os.W_OK) else False,
     )
@@ -47,7 +50,7 @@ def parse(text: str, file: str) -> tuple[Phrase, ...]:
         outcome = _parse_from(tokens, *resume, file)
         if isinstance(outcome, Tree):
             if not problems:
-                return _phrase(outcome, file, 0).parts
+                return phrase_of(outcome, file).parts
             break
         at, problem = outcome
         problems.append(problem)
@@ -105,7 +108,7 @@ def _next_item(tokens: Sequence[Token], after: int) -> tuple[int, bool] | None:
     return None
 
 
-def _phrase(node: Tree[Token] | Token | None, file: str, depth: int) -> Phrase:
+def phrase_of(node: Tree[Token] | Token | None, file: str, depth: int = 0) -> Phrase:
     if node is None:
         return ABSENT
     if isinstance(node, Token):
@@ -117,7 +120,7 @@ def _phrase(node: Tree[Token] | Token | None, file: str, depth: int) -> Phrase:
     operator, parts = "", []
     for child in node.children:
         if isinstance(child, Token) and child.type not in _LEAVES:
-            operator = str(child)
+            operator += str(child)
         else:
-            parts.append(_phrase(child, file, depth + 1))
+            parts.append(phrase_of(child, file, depth + 1))
     return Phrase(str(node.data), operator, tuple(parts), span)

@@ -9,19 +9,16 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from shuffle.checking import Check, judge
-from shuffle.explaining import Explanation, explain
+from shuffle.checking import Check
+from shuffle.explaining import Explanation
 from shuffle.files import refuse_to_overwrite, write_whole
-from shuffle.frontend import Loaded, load_program
 from shuffle.frontend.nesting import room_to_recurse
-from shuffle.reports import audit, audit_json, audit_markdown
+from shuffle.languages import LogFormat, Reading, read
 from shuffle.reports.diagnostics import SourceRejected, render
 from typing_rules.problems import Rejected
-from typing_rules.verdict import Verdict
 
 if TYPE_CHECKING:
     from codegen.extract import Extraction
@@ -30,7 +27,6 @@ if TYPE_CHECKING:
     from shuffle.verifying import Verification
 
 Data = str | Path | Mapping[str, Any]
-LogFormat = Literal["markdown", "json", "html"]
 LOG_FORMATS: Mapping[str, LogFormat] = {".md": "markdown", ".json": "json", ".html": "html"}
 
 
@@ -39,8 +35,8 @@ class AssumptionWarning(UserWarning):
 
 
 def load(path: str | Path, *more: str | Path) -> Program:
-    """Read files, in order, as one program. Raises `Rejected` if they cannot be parsed or a name is misused."""
-    return Program(load_program((path, *more)), Path((path, *more)[-1]))
+    """Read files, in order, as one program; the ending picks the language. Raises `Rejected` on what cannot be read."""
+    return Program(read([os.fspath(file) for file in (path, *more)]))
 
 
 class Program:
@@ -49,12 +45,10 @@ class Program:
     Methods raise `Rejected`, whose `problems` say what is wrong and where. With `strict`, an assumption is an error.
     """
 
-    def __init__(self, loaded: Loaded, main_file: Path) -> None:
-        self._loaded = loaded
-        self._main_file = main_file
-        # The log and the guard against overwriting must not depend on where the process goes next.
-        self._inputs = [os.path.abspath(name) for name in loaded.sources]
-        self._log_names = audit.portable_names(loaded.sources, main_file)
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        # The guard against overwriting must not depend on where the process goes next.
+        self._inputs = [os.path.abspath(name) for name in reading.sources]
 
     def __repr__(self) -> str:
         return f"<shuffle.Program {self.name}>"
@@ -62,26 +56,38 @@ class Program:
     @property
     def name(self) -> str:
         """The last file's name, without its ending."""
-        return self._main_file.stem
+        return self._reading.main_file.stem
 
     @property
     def definitions(self) -> tuple[str, ...]:
         """The names of the definitions, in order. The last is the default entry."""
-        return tuple(self._loaded.program.definitions)
+        return self._reading.definitions
 
     @property
     def sources(self) -> Mapping[str, str]:
         """The text of every file that was read, imports included, by the name that problems carry."""
-        return dict(self._loaded.sources)
+        return dict(self._reading.sources)
 
     @property
     def source_hash(self) -> str:
         """The hash that stands in the audit log and in the generated module."""
-        return self._loaded.source_hash
+        return self._reading.source_hash
+
+    @property
+    def headline(self) -> str:
+        """A line on what the program holds and what was proved of it."""
+        with self._with_sources():
+            return self._reading.headline()
+
+    @property
+    def has_audit_log(self) -> bool:
+        """False for a language whose programs make no claims to log."""
+        return self._reading.has_audit_log
 
     def check(self, *, strict: bool = False) -> Check:
         """Type errors are returned in the result, not raised."""
-        return judge(self._verdict, self._loaded.sources, strict)
+        with self._with_sources():
+            return self._reading.check(strict)
 
     def audit(self, path: str | Path | None = None, *, format: LogFormat | None = None) -> str:
         """The audit log, also written to `path` if one is given. A program with type errors has one too.
@@ -91,32 +97,30 @@ class Program:
         format = format or LOG_FORMATS.get(Path(path or "").suffix.lower(), "markdown")
         if format not in LOG_FORMATS.values():
             raise ValueError(f"format must be 'markdown', 'json' or 'html', not {format!r}")
-        log = audit.build(self._main_file.name, self._verdict, self._loaded, self._log_names)
-        if format == "html":
-            from shuffle.reports import audit_html
-
-            with self._with_sources():
-                text = audit_html.render(log, self._loaded.program)
-        else:
-            text = audit_json.render(log) if format == "json" else audit_markdown.render(log)
+        with self._with_sources():
+            text = self._reading.audit(format)
         self._write(path, text)
         return text
 
     def explain(self, definition: str, *, passes: bool = False) -> Explanation:
         """The definition's derivation and what it compiles to; with `passes`, its steps after every pass too."""
-        verdict = self._verdict
         with self._with_sources():
-            return explain(verdict, definition, passes)
+            return self._reading.explain(definition, passes)
 
     def extract(self, path: str | Path | None = None, *, optimize: bool = True, strict: bool = False) -> Extraction:
         """The standalone module's `source` and `warnings`. The source is also written to `path` if one is given."""
-        verdict = self._accepted(strict)
-        from codegen.extract import extract
-
+        self._accept(strict)
         with self._with_sources():
-            extraction = extract(verdict, source_hash=self.source_hash, optimize=optimize)
+            extraction = self._reading.extract(optimize)
         self._write(path, extraction.source)
         return extraction
+
+    def translate(self, path: str | Path | None = None) -> str:
+        """A program in another language as `.sfl` text, also written to `path` if one is given."""
+        with self._with_sources():
+            text = self._reading.translation()
+        self._write(path, text)
+        return text
 
     def run(
         self,
@@ -137,8 +141,8 @@ class Program:
 
         `assignments` are `NAME=VALUE` texts, as `--set` takes them.
         """
-        verdict = self._accepted(strict)
-        from shuffle.running import RunOptions, run
+        self._accept(strict)
+        from shuffle.running import RunOptions
 
         options = RunOptions(
             **_data_options(data, assignments),
@@ -152,7 +156,7 @@ class Program:
             optimize=optimize,
         )
         with self._with_sources():
-            return run(verdict, self.source_hash, options)
+            return self._reading.run(options)
 
     def simulate(
         self,
@@ -168,12 +172,12 @@ class Program:
         The result's `data` holds the sizes, the constants and the variables in `keep`, which by default are those
         that the last definition is conditioned on.
         """
-        verdict = self._accepted(strict=False)
+        self._accept(strict=False)
         from shuffle.simulating import SimulateOptions, simulate
 
         options = SimulateOptions(**_data_options(data, assignments), keep=_listed(keep), keep_all=keep_all, seed=seed)
         with self._with_sources():
-            return simulate(verdict, self.source_hash, options)
+            return simulate(self._reading.verdict, self.source_hash, options)
 
     def verify(
         self,
@@ -188,29 +192,21 @@ class Program:
         strict: bool = False,
     ) -> Verification:
         """Test the extracted code against the model at small sizes. Failures are returned in the result, not raised."""
-        verdict = self._accepted(strict)
+        self._accept(strict)
         from shuffle.verifying import VerifyOptions, verify
 
         options = VerifyOptions(
             **_data_options(data, assignments), only=_listed(only), trials=trials, seed=seed, optimize=optimize, jit=jit
         )
         with self._with_sources():
-            return verify(verdict, self.source_hash, options)
+            return verify(self._reading.verdict, self.source_hash, options)
 
-    @cached_property
-    def _verdict(self) -> Verdict:
-        from typing_rules.checker import check_program
-
-        with self._with_sources():
-            return check_program(self._loaded.program)
-
-    def _accepted(self, strict: bool) -> Verdict:
+    def _accept(self, strict: bool) -> None:
         check = self.check(strict=strict)
         if not check.ok:
-            raise SourceRejected(check.errors, self._loaded.sources)
+            raise SourceRejected(check.errors, self._reading.sources)
         for doubt in check.warnings:
-            warnings.warn(render(doubt, self._loaded.sources, "warning"), AssumptionWarning, stacklevel=3)
-        return self._verdict
+            warnings.warn(render(doubt, self._reading.sources, "warning"), AssumptionWarning, stacklevel=3)
 
     @contextmanager
     def _with_sources(self) -> Iterator[None]:
@@ -218,7 +214,7 @@ class Program:
             with room_to_recurse():
                 yield
         except Rejected as rejection:
-            raise SourceRejected(rejection.problems, self._loaded.sources) from rejection.__cause__
+            raise SourceRejected(rejection.problems, self._reading.sources) from rejection.__cause__
 
     def _write(self, path: str | Path | None, text: str) -> None:
         if path is not None:

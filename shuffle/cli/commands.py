@@ -13,7 +13,7 @@ import shuffle
 from shuffle.api import LOG_FORMATS
 from shuffle.cli.output import Output, reporting
 from shuffle.files import refuse_to_overwrite
-from shuffle.reports.wording import counted, tally
+from shuffle.languages import ENDINGS
 from typing_rules.problems import Rejected
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -251,7 +251,7 @@ def explain(
     as_json: Json = False,
 ) -> None:
     """Show why a definition has its type, and what it compiles to."""
-    if definition.lower().endswith(".sfl"):
+    if definition.lower().endswith(ENDINGS):
         raise typer.BadParameter("the name of a definition must follow the files", param_hint="DEF")
     with reporting(as_json, **dict.fromkeys(field.name for field in fields(shuffle.Explanation))) as output:
         program = _load(files, output)
@@ -271,7 +271,7 @@ def _require_accepted(program: shuffle.Program, strict: bool, output: Output) ->
 def _log_path(files: Sequence[str], chosen: Path | None, unwanted: bool) -> Path | None:
     if chosen and unwanted:
         raise typer.BadParameter("it cannot be combined with --no-audit-log", param_hint="--audit-log")
-    if chosen and chosen.suffix.lower() in (".json", ".html", ".sfl"):
+    if chosen and chosen.suffix.lower() in (".json", ".html", *ENDINGS):
         message = f"the log is Markdown, so it cannot end in {chosen.suffix}; `shuffle audit` writes JSON and HTML"
         raise typer.BadParameter(message, param_hint="--audit-log")
     return None if unwanted else chosen or Path("audit_logs", f"{Path(files[-1]).stem}.md")
@@ -287,9 +287,9 @@ def _check(program: shuffle.Program, strict: bool, log: Path | None, output: Out
     verdict = program.check(strict=strict)
     output.fields["obligations"] = verdict.report()["obligations"]
     output.warn(verdict.warnings)
-    output.lines.append(f"ok: {counted(len(program.definitions), 'definition')}; {tally(verdict.obligations)}")
+    output.lines.append(f"ok: {program.headline}")
     # A program that fails only for being strict still gets its log, which is what its reviewer needs next.
-    if log and program.check().ok:
+    if log and program.has_audit_log and program.check().ok:
         program.audit(log)
         output.fields["audit_log"] = str(log)
         output.lines.append(f"audit log: {log}")

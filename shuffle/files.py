@@ -4,37 +4,57 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from typing_rules.problems import NOWHERE, Problem, Rejected
 
 
 def write_whole(path: str | Path, data: str | bytes) -> None:
-    """Write beside `path`, then rename, so that no reader sees half a file. Raises `Rejected` on failure."""
-    content = data.encode() if isinstance(data, str) else data
+    """Raises `Rejected` on failure."""
+    with drafting(path) as draft:
+        draft.write_bytes(data.encode() if isinstance(data, str) else data)
+
+
+@contextlib.contextmanager
+def drafting(path: str | Path) -> Iterator[Path]:
+    """A file to write beside `path`, which then takes its place, so that no reader sees half a file."""
     try:
         if os.path.exists(path) and not os.path.isfile(path):
-            Path(path).write_bytes(content)  # a pipe or a device must not be replaced
+            yield Path(path)  # a pipe or a device must not be replaced
         else:
-            _replace(Path(os.path.realpath(path)), content)
+            yield from _replacing(Path(os.path.realpath(path)))
     except OSError as error:
-        raise Rejected(Problem("file-unwritable", NOWHERE, f"cannot write {path}: {error.strerror}")) from error
+        reason = os.strerror(error.errno) if error.errno else error
+        raise Rejected(Problem("file-unwritable", NOWHERE, f"cannot write {path}: {reason}")) from error
 
 
-def _replace(path: Path, content: bytes) -> None:
+def _replacing(path: Path) -> Iterator[Path]:
     if not path.parent.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{os.urandom(6).hex()}.tmp")
+    draft = path.with_name(f"{_draft_prefix(path)}{os.urandom(6).hex()}.tmp")
+    draft.touch(exist_ok=False)
     try:
-        with draft.open("xb") as stream:
-            stream.write(content)
+        yield draft
         if path.exists():
             draft.chmod(path.stat().st_mode)
         draft.replace(path)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def remove_drafts(path: str | Path) -> None:
+    """Remove what a process that was killed while writing `path` left beside it."""
+    path = Path(os.path.realpath(path))
+    with contextlib.suppress(OSError):
+        for draft in path.parent.glob(f"{_draft_prefix(path)}*.tmp"):
+            draft.unlink()
+
+
+def _draft_prefix(path: Path) -> str:
+    return f".{zlib.crc32(os.fsencode(path.name)):08x}-"
 
 
 def refuse_to_overwrite(output: str | Path, protected: Iterable[str | Path]) -> None:

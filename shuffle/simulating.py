@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from shuffle.data import Dataset, gather
 from shuffle.files import refuse_to_overwrite, write_whole
-from shuffle.running.cache import cached_extraction, import_module
+from shuffle.running.cache import import_module
 from shuffle.running.options import require_counts
+from shuffle.typed_runs import cached_extraction
 from typing_rules.model import Model, Sort
 from typing_rules.problems import NOWHERE, Problem, Rejected, Span
 from typing_rules.sets import variables_of
@@ -145,7 +146,7 @@ def _drawn_state(verdict: Verdict, source_hash: str, dataset: Dataset, seed: int
 
 def _plain(model: Model, name: str, array: NDArray[Any], labels: Mapping[str, tuple[str, ...]]) -> Any:
     declared = model.declarations[name]
-    if not np.isfinite(array).all():
+    if not (abs(array) < 1e299).all():  # the module caps a draw that overflows
         message = f"a draw of {name} is too large for floating point"
         raise Rejected(Problem("run", declared.span, message, hint="supply its parameters, or use milder priors"))
     domain = declared.value_type.domain if declared.value_type.sort is Sort.FINITE else ""

@@ -63,6 +63,6 @@ class TypedReading(Reading):
         return extract(self.verdict, source_hash=self.source_hash, optimize=optimize)
 
     def run(self, options: RunOptions) -> Result:
-        from shuffle.running import run
+        from shuffle.typed_runs import run
 
         return run(self.verdict, self.source_hash, options)

@@ -1,8 +1,10 @@
-"""Running one definition of a checked program on data."""
+"""Running a generated module on data, whichever front end made it. `plan` says what a front end supplies."""
 
 from shuffle.running.options import RunOptions
+from shuffle.running.plan import Plan
 from shuffle.running.result import Result
 from shuffle.running.runner import run
 from shuffle.running.saving import check_output
+from shuffle.running.variables import Variable
 
-__all__ = ["Result", "RunOptions", "check_output", "run"]
+__all__ = ["Plan", "Result", "RunOptions", "Variable", "check_output", "run"]

@@ -8,6 +8,8 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
@@ -19,34 +21,44 @@ import shuffle
 import typing_rules
 from shuffle.files import write_whole
 from typing_rules.problems import Problem, Span
-from typing_rules.verdict import Verdict
+
+_IMPORTING = threading.Lock()
 
 
-def cached_extraction(
-    verdict: Verdict, source_hash: str, entry: str, optimize: bool
+def cached_module(
+    key: Sequence[object], extract: Callable[[], tuple[str, tuple[Problem, ...]]]
 ) -> tuple[Path, tuple[Problem, ...]]:
-    """The file that holds the entry's module, and the warnings that extracting it gave."""
-    program = verdict.program
-    # A module names its source files in its errors, so the same text under another name is another module.
-    files = sorted({node.span.file for node in (*program.model.laws.values(), *program.definitions.values())})
-    key = _digest(json.dumps([source_hash, files, entry, optimize, _compiler_hash()]).encode())
-    path = _cache_folder() / f"shuffle_{key[:32]}.py"
+    """The file that holds a module, and the warnings that extracting it gave.
+
+    `key` lists, as JSON values, all that decides the module apart from Shuffle's own code. `extract` gives its source
+    and warnings, and is called only if the cache lacks them.
+    """
+    name = f"shuffle_{_digest(json.dumps([*key, _compiler_hash()]).encode())[:32]}.py"
+    path = _cache_folder() / name
     warnings = _recall(path)
     if warnings is None:
-        from codegen.extract import extract  # a warm run never loads the compiler
-
-        extraction = extract(verdict, source_hash=source_hash, optimize=optimize, only=entry)
-        source, warnings = extraction.source.encode(), extraction.warnings
-        # Another run may have written it meanwhile; writing again would make numba's cache of it stale.
-        if not path.is_file() or path.read_bytes() != source:
-            write_whole(path, source)
-        record = {"digest": _digest(source), "warnings": [asdict(warning) for warning in warnings]}
+        text, warnings = extract()
+        store_module(name, text.encode())
+        record = {"digest": _digest(text.encode()), "warnings": [asdict(warning) for warning in warnings]}
         write_whole(path.with_suffix(".json"), json.dumps(record))
     return path, warnings
 
 
+def store_module(name: str, source: bytes) -> Path:
+    path = _cache_folder() / name
+    # Another run may have written it meanwhile; writing again would make numba's cache of it stale.
+    if not path.is_file() or path.read_bytes() != source:
+        write_whole(path, source)
+    return path
+
+
 def import_module(path: Path) -> ModuleType:
     """The module in `path`, registered under the file's name, by which numba's cache finds it again."""
+    with _IMPORTING:
+        return _imported(path)
+
+
+def _imported(path: Path) -> ModuleType:
     if (loaded := sys.modules.get(path.stem)) is not None and loaded.__file__ == str(path):
         return loaded
     spec = importlib.util.spec_from_file_location(path.stem, path)

@@ -1,8 +1,8 @@
 """What a run yields."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shuffle.files import refuse_to_overwrite
+from shuffle.files import drafting, refuse_to_overwrite
 from shuffle.running import cautions, saving
 from shuffle.running.estimates import (
     Estimates,
@@ -34,12 +34,14 @@ class Result:
     seed: int
     variables: Mapping[str, Variable]
     draws: Mapping[str, NDArray[Any]]  # shaped (chain, draw, ...), with "log_weight" for an estimator
+    statistics: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # of the sampler, shaped (chain, draw)
     marginals: Mapping[str, NDArray[np.float64]]  # for a density, which has no draws; the last axis is the value
     observed: Mapping[str, Mapping[str, NDArray[np.float64]]]  # numeric evidence by axis, to describe groups with
     estimates_evidence: bool
     divergences: int = 0  # of `nuts` trajectories, in all chains, warm-up aside
     notes: tuple[str, ...]
     setup_warnings: tuple[Problem, ...]  # about the program and the data; `warnings` adds those about the draws
+    writers: Mapping[str, Callable[["Result", Path], None]] = field(default_factory=dict)  # as `Plan.writers`
 
     def __repr__(self) -> str:
         return f"<Result of the {self.kind} {self.entry}: {', '.join(self.variables)}>"
@@ -85,7 +87,10 @@ class Result:
             message = f"{self.entry} is a density, so it has exact probabilities and no draws to save"
             raise Rejected(Problem("output", NOWHERE, message, hint="the JSON report holds the probabilities"))
         refuse_to_overwrite(path, self.options.data_files)
-        saving.save(Path(path), self.variables, self.draws)
+        if writer := self.writers.get(Path(path).suffix.lower()):
+            with drafting(path) as draft:
+                return writer(self, draft)
+        return saving.save(Path(path), self.variables, self.draws)
 
     def _estimate(self, variable: Variable) -> Estimates:
         if self.kind is Kind.DENSITY:

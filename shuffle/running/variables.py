@@ -20,16 +20,17 @@ class Variable:
     mask: NDArray[np.bool_]  # the entry's targets; the other elements are not draws
     sizes: Mapping[str, int]
     labels: Mapping[str, tuple[str, ...]]
+    first_index: int = 0  # the name of the first position on an axis that has no labels
 
     def value_names(self) -> tuple[str, ...]:
         """A finite variable's values, by label or else by number; nothing for any other variable."""
-        return self._names(self.domain) if self.domain else ()
+        return self._names(self.domain, 0) if self.domain else ()
 
     def element_names(self, positions: NDArray[np.intp] | slice = slice(None)) -> list[str]:
         """Names such as `v`, `v[0,1]` or `v[north]`, for all target elements or those at the positions."""
         if not self.axes:
             return [self.name]
-        names = [[_quoted(name) for name in self._names(axis)] for axis in self.axes]
+        names = [[_quoted(name) for name in self._names(axis, self.first_index)] for axis in self.axes]
         return [
             f"{self.name}[{','.join(axis[i] for axis, i in zip(names, index, strict=True))}]"
             for index in np.argwhere(self.mask)[positions].tolist()
@@ -40,8 +41,8 @@ class Variable:
         flat = draws.reshape(*draws.shape[:2], self.mask.size)
         return flat if self.mask.all() else flat[:, :, self.mask.ravel()]
 
-    def _names(self, domain: str) -> tuple[str, ...]:
-        return self.labels.get(domain) or tuple(map(str, range(self.sizes[domain])))
+    def _names(self, domain: str, first: int) -> tuple[str, ...]:
+        return self.labels.get(domain) or tuple(map(str, range(first, first + self.sizes[domain])))
 
 
 def _quoted(label: str) -> str:

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from shuffle.frontend import load_program
-from shuffle.running import RunOptions, run
+from shuffle.running import RunOptions
+from shuffle.typed_runs import run
 from typing_rules.checker import check_program
 
 MODELS = Path(__file__).parents[2] / "models"

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 import codegen.extract
-from shuffle.running.cache import cached_extraction
+from shuffle.typed_runs import cached_extraction
 from typing_rules.problems import Problem, Span
 
 WARNING = Problem("slow", Span("a.sfl", 1, 2, 3, 4, Span("b.sfl", 5, 6, 7, 8)), "scans", (("why", "so"),), "hint")

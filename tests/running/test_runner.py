@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from shuffle.frontend import load_text
-from shuffle.running import RunOptions, run
+from shuffle.running import RunOptions
+from shuffle.typed_runs import run
 from typing_rules.checker import check_program
 from typing_rules.problems import Rejected
 

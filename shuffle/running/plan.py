@@ -1,0 +1,81 @@
+"""What a front end hands to the runner: a `Plan`, and a module whose `Model` follows the protocols here.
+
+The module also defines `DataError` (with `name`) and `RunError` (with `file` and `line`), as `codegen.runtime.schema`
+does. Chains run in threads, so a `Model` shares nothing that changes, and calls its loops through `compiled`.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shuffle.data import Dataset
+from shuffle.running.variables import Variable
+from typing_rules.problems import NOWHERE, Problem, Span
+from typing_rules.types import Kind
+
+if TYPE_CHECKING:
+    from shuffle.running.result import Result
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class Model(Protocol):
+    """Made by `Model(data, rng=generator, warmup=steps, thin=steps)`. It takes all its randomness from `rng`.
+
+    It may also have `notes` on the data, and a count of `divergences`. For a density, it needs only
+    `probabilities(entry)`, which gives each variable's marginals with the values on the last axis.
+    """
+
+    def draw(self, name: str, draws: int, *, keep: Iterable[str] | None) -> Arrays:
+        """Finish the warm-up, then draw. Arrays have the draws first; those that are no variable's are statistics."""
+
+
+@runtime_checkable
+class Resumable(Model, Protocol):
+    """A model with these methods too gets a progress bar, checkpoints and Ctrl-C in mid-chain.
+
+    However a chain is cut into calls of `warm_up` and `draw`, it must give the same bits.
+    """
+
+    def can_pause(self, name: str) -> bool:
+        """False if all the draws must be made by one call, as particles that are resampled must."""
+
+    def warm_up(self, name: str, steps: int) -> int:
+        """Take up to `steps` more steps of warm-up, perhaps none. Returns how many remain."""
+
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """A copy of all that the chain's future depends on, the generator included, as arrays of numbers."""
+
+    def restore(self, snapshot: Arrays, *, exactly: bool = True) -> None:
+        """Raises `ValueError` or `KeyError` if it does not fit.
+
+        With `exactly=False` another release's module made it: take its values and generator, and warm up again.
+        """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    module: Path  # from `cache.cached_module`
+    source_hash: str  # a checkpoint is resumed only for the same source and entry
+    entry: str  # the name that the model's methods get: a definition, or a method such as "nuts"
+    kind: Kind  # DENSITY is exact; SAMPLER and KERNEL are Markov chains; ESTIMATOR draws "log_weight" too
+    dataset: Dataset
+    # From a loaded model, which knows the sizes: all that can be reported, in order. The runner applies `--keep`.
+    describe: Callable[[Any], Mapping[str, Variable]]
+    span: Span = NOWHERE  # where a failure with no line of its own is shown
+    warnings: tuple[Problem, ...] = ()
+    estimates_evidence: bool = False  # the mean weight estimates the evidence
+    observed: Mapping[str, Arrays] = field(default_factory=dict)  # numeric evidence by axis, to describe groups with
+    # By ending, where the language has a layout of its own for draws. Each writes the file that it is given.
+    writers: Mapping[str, Callable[["Result", Path], None]] = field(default_factory=dict)
+
+
+def whole(name: str, shape: tuple[int, ...] = (), *, first_index: int = 0, boolean: bool = False) -> Variable:
+    """A variable of a language that has shapes but no domains, with every element reported."""
+    axes = tuple(f"{name}_dim_{axis}" for axis in range(len(shape)))
+    sizes, labels = dict(zip(axes, shape, strict=True)) | {"Bool": 2}, {"Bool": ("false", "true")}
+    return Variable(name, axes, "Bool" if boolean else None, np.ones(shape, bool), sizes, labels, first_index)

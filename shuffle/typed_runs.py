@@ -1,0 +1,128 @@
+"""A checked `.sfl` program as a plan for the runner."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shuffle import running
+from shuffle.data import Dataset, gather
+from shuffle.running import Plan, Result, RunOptions, Variable
+from shuffle.running.cache import cached_module
+from shuffle.running.variables import LOG_WEIGHT
+from typing_rules.model import Model, Sort
+from typing_rules.problems import NOWHERE, Problem, Rejected
+from typing_rules.sets import variables_of
+from typing_rules.terms import Definition, Program
+from typing_rules.types import Kind
+from typing_rules.verdict import Verdict
+
+
+def run(verdict: Verdict, source_hash: str, options: RunOptions) -> Result:
+    """Raises Rejected if the program, the entry or the data cannot be run."""
+    if not verdict.ok:
+        raise Rejected(verdict.errors)
+    model = verdict.program.model
+    entry = _choose_entry(verdict.program, options.entry)
+    _check_entry(model, entry, tuple(options.keep))
+    dataset = gather(model, options.data_files, options.data, options.assignments)
+    path, warnings = cached_extraction(verdict, source_hash, entry.name, options.optimize)
+    plan = Plan(
+        module=path,
+        source_hash=source_hash,
+        entry=entry.name,
+        kind=entry.type.kind,
+        dataset=dataset,
+        describe=partial(_reported_variables, model, entry.name),
+        span=entry.span,
+        warnings=(*warnings, *_ignored_evidence(model, entry, dataset)),
+        estimates_evidence=entry.name in verdict.estimate_evidence,
+        observed=_observed_columns(model, entry, dataset.values),
+    )
+    return running.run(plan, options)
+
+
+def cached_extraction(
+    verdict: Verdict, source_hash: str, entry: str, optimize: bool
+) -> tuple[Path, tuple[Problem, ...]]:
+    """The file that holds the entry's module, and the warnings that extracting it gave."""
+    program = verdict.program
+    # A module names its source files in its errors, so the same text under another name is another module.
+    files = sorted({node.span.file for node in (*program.model.laws.values(), *program.definitions.values())})
+
+    def extracted() -> tuple[str, tuple[Problem, ...]]:
+        from codegen.extract import extract  # a warm run never loads the compiler
+
+        extraction = extract(verdict, source_hash=source_hash, optimize=optimize, only=entry)
+        return extraction.source, extraction.warnings
+
+    return cached_module([source_hash, files, entry, optimize], extracted)
+
+
+def _choose_entry(program: Program, name: str | None) -> Definition:
+    if name is None and program.definitions:
+        name = list(program.definitions)[-1]
+    if name is not None and name in program.definitions and not program.definitions[name].params:
+        return program.definitions[name]
+    runnable = ", ".join(d.name for d in program.definitions.values() if not d.params)
+    hint = f"choose the entry from: {runnable}" if runnable else "add a definition with no parameters"
+    if name is None:
+        raise Rejected(Problem("entry", NOWHERE, "the program has a model but no definition to run", hint=hint))
+    if name not in program.definitions:
+        raise Rejected(Problem("entry", NOWHERE, f"the program has no definition {name!r} to run", hint=hint))
+    span = program.definitions[name].span
+    raise Rejected(Problem("entry", span, f"{name} has parameters, so it cannot be run by itself", hint=hint))
+
+
+def _check_entry(model: Model, entry: Definition, keep: tuple[str, ...]) -> None:
+    targets = variables_of(entry.type.targets)
+    unbounded = [name for name in targets if model.declarations[name].value_type.sort is not Sort.FINITE]
+    if entry.type.kind is Kind.DENSITY and unbounded:
+        message = f"{entry.name} is a density over {unbounded[0]}, whose values cannot be listed in a table"
+        raise Rejected(Problem("entry", entry.span, message, hint="run a sampler, a kernel or an estimator instead"))
+    if entry.type.kind is Kind.ESTIMATOR and LOG_WEIGHT in targets:
+        message = f"the variable {LOG_WEIGHT} has the name under which an estimator's weights are reported"
+        raise Rejected(Problem("entry", model.declarations[LOG_WEIGHT].span, message, hint="rename the variable"))
+    # Any other variable holds data, or a starting value that would pass for a draw.
+    if strays := [name for name in keep if name not in targets]:
+        message = f"{strays[0]!r} cannot be kept, as it is no target of {entry.name}"
+        raise Rejected(Problem("entry", entry.span, message, hint=f"its targets are: {', '.join(targets) or 'none'}"))
+
+
+def _reported_variables(model: Model, entry: str, loaded: Any) -> dict[str, Variable]:
+    variables, targets = {}, loaded.targets(entry)
+    for declared in model.variables:
+        name, value_type = declared.name, declared.value_type
+        if name in targets and np.any(targets[name]):
+            axes, mask = declared.axes, np.asarray(targets[name])
+            if value_type.sort is Sort.SIMPLEX:
+                axes = (*axes, value_type.domain)
+                mask = np.broadcast_to(mask[..., None], (*mask.shape, loaded.sizes[value_type.domain]))
+            domain = value_type.domain if value_type.sort is Sort.FINITE else None
+            variables[name] = Variable(name, axes, domain, mask, dict(loaded.sizes), dict(loaded.labels))
+    return variables
+
+
+def _ignored_evidence(model: Model, entry: Definition, dataset: Dataset) -> Iterator[Problem]:
+    """A supplied value looks like evidence, but only the entry's type says what is conditioned on."""
+    given, targets = variables_of(entry.type.given), variables_of(entry.type.targets)
+    for name in (declared.name for declared in model.variables):
+        if name in dataset.values and name not in given:
+            effect = "its value is at most a starting point" if name in targets else "its value has no effect"
+            message = f"the data gives {name}, but {entry.name} is not conditioned on it: {effect}"
+            yield Problem("data", entry.span, message)
+
+
+def _observed_columns(
+    model: Model, entry: Definition, data: Mapping[str, Any]
+) -> dict[str, dict[str, NDArray[np.float64]]]:
+    """By axis, the one-axis numeric variables that the entry is conditioned on."""
+    columns: dict[str, dict[str, NDArray[np.float64]]] = {}
+    for name in variables_of(entry.type.given):
+        declared = model.declarations[name]
+        if name in data and len(declared.axes) == 1 and not declared.value_type.domain:
+            columns.setdefault(declared.axes[0], {})[name] = np.array(data[name], dtype=np.float64)
+    return columns

@@ -35,11 +35,16 @@ from typing_rules.sets import VarSet, variables_of
 from typing_rules.types import Kind
 from typing_rules.verdict import Verdict
 
-_RUNTIME_ARGUMENTS = ("rng", "versions", "built", "steps", "all_steps", "thin", "clock", "divergences")
+_STEP_COUNTS = ("steps", "all_steps", "thin", "warmed", "warmup")
+_RUNTIME_ARGUMENTS = ("rng", "versions", "built", "clock", "divergences", *_STEP_COUNTS)
 _MODEL_ATTRIBUTES = (
     "call",
     "draw",
     "draw_from_laws",
+    "can_pause",
+    "warm_up",
+    "snapshot",
+    "restore",
     "targets",
     "probabilities",
     "sizes",

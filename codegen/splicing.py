@@ -19,6 +19,9 @@ _MODULES = (
     "particles",
     "loading",
     "compiling",
+    "snapshots",
+    "workspace",
+    "densities",
     "state",
     "running",
 )

@@ -20,11 +20,11 @@ def sampler_function(module: Module, name: str, kind: Kind, targets: Sequence[Ex
     outputs = [code.names.fresh(f"{target.data.name}_draws") for target in targets]
     with code.loop(local("draw", COUNT), f"range(len({log_weights}))", opaque=True) as draw:
         iterated = kind is Kind.KERNEL
-        with code.chain(code.input("steps"), tunes="clock" in function.parameters) if iterated else nullcontext():
+        with code.chain(continuing=True, tunes="clock" in function.parameters) if iterated else nullcontext():
             call = code.call(function)
             code.do(f"{log_weights}[{draw}] = {call}" if kind is Kind.ESTIMATOR else call)
         if "steps" in code.inputs:
-            code.do(f"steps = {code.input('thin')}")
+            code.do(f"{code.input('warmed')} += steps")
         for target, output in zip(targets, outputs, strict=True):
             element = tuple(map(index, target.data.axes))
             with code.branch(f"len({output})"), code.loops(element, TRUE):

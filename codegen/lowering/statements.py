@@ -35,7 +35,13 @@ class Statements(Expressions):
         declared = [self.declare(parameter) for parameter in parameters]
         if returns:
             self.weigh_into(self.variable(returns, "0.0"), body)
-        self.block(body)
+        after_chains = max((n for n, step in enumerate(body, 1) if _continues(step)), default=len(body))
+        self.block(body[:after_chains])
+        if body[after_chains:]:
+            # Nothing else writes what a continuing chain reads, so a warm-up can leave out all that follows it.
+            with self.branch(f"{self.input('warmed')} + {self.input('steps')} <= {self.input('warmup')}"):
+                self.do("return")
+            self.block(body[after_chains:])
         if returns:
             self.do(f"return {self._result}")
         return self.finished(name, declared, docstring)
@@ -99,8 +105,7 @@ class Statements(Expressions):
             case steps.Descent():
                 self._descent(step)
             case steps.Chain(body, continuing):
-                count = self.input("steps" if continuing else "all_steps")
-                with self.chain(count, tunes=self._tunes(body)):
+                with self.chain(continuing=continuing, tunes=self._tunes(body)):
                     self.block(body)
             case steps.Invoke(name, args):
                 callee = self.module.functions[name]
@@ -130,10 +135,13 @@ class Statements(Expressions):
         return bool(steps.jumping(body)) or any("clock" in callee.parameters for callee in callees)
 
     @contextmanager
-    def chain(self, count: str, *, tunes: bool) -> Iterator[None]:
-        """All steps but the last `thin` are warm-up, which the clock tells to kernels that tune themselves."""
+    def chain(self, *, continuing: bool, tunes: bool) -> Iterator[None]:
+        """The clock tells kernels that tune themselves which step this is, and how many are warm-up."""
+        count = self.input("steps" if continuing else "all_steps")
         with self.loop(local("step", COUNT), f"range({count})", opaque=True) as step:
-            if tunes:
+            if tunes and continuing:
+                self.do(f"{self.input('clock')}[0], clock[1] = {self.input('warmed')} + {step}, {self.input('warmup')}")
+            elif tunes:
                 self.do(f"{self.input('clock')}[0], clock[1] = {step}, {count} - {self.input('thin')}")
             yield
 
@@ -259,6 +267,10 @@ class Statements(Expressions):
         self.forget([update.variable])
         if result is update.value and result.data.values.whole and not isinstance(update, steps.Propose | steps.Weigh):
             self.remember(update.variable[update.indices], code)
+
+
+def _continues(step: Step) -> bool:
+    return any(isinstance(inner, steps.Chain) and inner.continuing for inner in steps.walk((step,)))
 
 
 def _returns(function: ir.Function) -> bool:

@@ -2,10 +2,13 @@
 
 import gc
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from types import CodeType, FunctionType
 from typing import Any
+
+_PREPARING = threading.Lock()
 
 
 def argument_names(function: Callable[..., Any]) -> tuple[str, ...]:
@@ -13,8 +16,14 @@ def argument_names(function: Callable[..., Any]) -> tuple[str, ...]:
     return code.co_varnames[: code.co_argcount]
 
 
-@cache
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiled code releases the interpreter's lock, so threads run side by side and share one compilation."""
+    with _PREPARING:
+        return _dispatcher(function)
+
+
+@cache
+def _dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
         import numba
     except ImportError:
@@ -23,10 +32,10 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     # numba's cache finds a function's globals again by importing its module.
     if function.__module__ in sys.modules:
         try:
-            return _CacheFallback(numba.njit(error_model="numpy", cache=True)(function))
+            return _CacheFallback(numba.njit(error_model="numpy", nogil=True, cache=True)(function))
         except RuntimeError:  # there is no file, or nowhere to write beside it
             pass
-    plain: Callable[..., Any] = numba.njit(error_model="numpy")(function)
+    plain: Callable[..., Any] = numba.njit(error_model="numpy", nogil=True)(function)
     return plain
 
 
@@ -38,12 +47,12 @@ class _CacheFallback:
 
     def __call__(self, *args: Any) -> Any:
         # Compiling makes many objects that live on, and compiled code makes none, so collecting only wastes time.
-        collecting = gc.isenabled()
-        gc.disable()
+        if collecting := gc.isenabled():
+            gc.disable()
         try:
             return self.dispatcher(*args)
         except ImportError:
-            self.dispatcher = sys.modules["numba"].njit(error_model="numpy")(self.dispatcher.py_func)
+            self.dispatcher = sys.modules["numba"].njit(error_model="numpy", nogil=True)(self.dispatcher.py_func)
             return self.dispatcher(*args)
         finally:
             if collecting:

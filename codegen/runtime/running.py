@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from codegen.runtime.compiling import argument_names
 from codegen.runtime.schema import DataError, Definition, RunError
+from codegen.runtime.snapshots import copies_of, packed, put_back, unpacked
 from codegen.runtime.state import State
 
 MOST_JOINT_VALUES = 2**20
@@ -57,9 +59,7 @@ class Runner(State):
         keep: Iterable[str] | None = None,
     ) -> dict[str, NDArray[Any]]:
         """Draws of a definition's targets, or of those in `keep`. An estimator adds "log_weight"."""
-        definition, _ = self._prepared(name, ())
-        if definition.sampler is None:
-            raise self._failure(name, "is a density, which cannot be drawn from; use `probabilities` or call it")
+        definition = self._drawable(name)
         kept = list(definition.targets if keep is None else [keep] if isinstance(keep, str) else keep)
         if strangers := [variable for variable in kept if variable not in definition.targets]:
             raise self._failure(name, f"does not draw {strangers[0]!r}")
@@ -68,16 +68,60 @@ class Runner(State):
         if definition.kind == "estimator" and "log_weight" in kept:
             raise self._failure(name, "has a target called log_weight, the name of its weights; rename that variable")
         warmup, thin = self.warmup if warmup is None else warmup, self.thin if thin is None else thin
-        warmed = self._warm.get(self._moment(name, ()), 0)
-        steps = self._steps(warmup, thin, warmed)
         outputs = {variable: self._output(variable, draws * (variable in kept)) for variable in definition.targets}
         log_weights = np.zeros(draws)
+        warmed = self._warmed(name, warmup, warmup, thin)
+        steps = self._steps(warmup, thin, warmed)
         self._apply(definition.sampler, log_weights, *outputs.values(), jit=True, particles=draws, **steps)
-        self._finished(name, (), max(warmup, warmed))
+        self._finished(name, (), warmed)
         if np.isnan(log_weights).any():
             raise self._failure(name, "has an undefined weight: a law's parameter is out of range")
         weights = {"log_weight": log_weights} if definition.kind == "estimator" else {}
         return {variable: outputs[variable] for variable in kept} | weights
+
+    def can_pause(self, name: str) -> bool:
+        """Whether draws made by several calls are those of one call. Particles that are resampled are not."""
+        return "particles" not in argument_names(self._drawable(name).sampler)
+
+    def warm_up(self, name: str, steps: int) -> int:
+        """Take up to `steps` more steps of the warm-up that `draw` would finish. Returns how many remain."""
+        self._drawable(name)
+        return max(self.warmup - self._warmed(name, steps, self.warmup, self.thin), 0)
+
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """A copy of the whole state, as arrays of numbers: values, tables, tuning and the generator."""
+        values = {self._layout.identifiers.get(name, name) for name in self._values}
+        work = {name: item for name, item in self._arguments.items() if name not in values and name != "rng"}
+        chains = [[*moment[:2], warmed] for moment, warmed in self._warm.items() if moment == self._moment(*moment[:2])]
+        return (
+            copies_of("values", self._values)
+            | copies_of("generators", {"rng": self._arguments["rng"]})
+            | copies_of("work", work)
+            | copies_of("known", {name: np.asarray(known) for name, known in self._known.items()})
+            | {"progress": packed({"chains": chains, "no_start": self._no_start})}
+        )
+
+    def restore(self, snapshot: Mapping[str, NDArray[Any]], *, exactly: bool = True) -> None:
+        """Go on from a `snapshot` of a model with the same sizes.
+
+        If another module made it, pass `exactly=False`: tables are built again, and chains warm up again.
+        """
+        put_back("values", snapshot, self._values.__getitem__)
+        put_back("generators", snapshot, self._arguments.__getitem__)
+        for name in self._layout.tables:
+            self._arguments.pop(name, None)
+        for name in self._values:
+            self._share(name)
+        for name in self._variables:
+            known = snapshot[f"known/{name}"]
+            self._known[name] = known.copy() if known.ndim else bool(known)
+        self._arguments["built"].fill(-1)
+        self._warm, self._no_start = {}, None
+        if exactly:
+            put_back("work", snapshot, lambda name: self._argument(name, {}))
+            progress = unpacked(snapshot["progress"])
+            self._warm = {self._moment(name, tuple(args)): warmed for name, args, warmed in progress["chains"]}
+            self._no_start = progress["no_start"]
 
     def targets(self, name: str, *args: Any) -> dict[str, NDArray[np.bool_]]:
         """For each variable, which of its elements the definition is a distribution of."""
@@ -127,6 +171,26 @@ class Runner(State):
             raise RunError(f"there is no definition {name!r}; there are {', '.join(self._definitions)}")
         return self._definitions[name]
 
+    def _drawable(self, name: str) -> Definition:
+        definition, _ = self._prepared(name, ())
+        if definition.sampler is None:
+            raise self._failure(name, "is a density, which cannot be drawn from; use `probabilities` or call it")
+        return definition
+
+    def _warmed(self, name: str, most: int, warmup: int, thin: int) -> int:
+        """Take up to `most` steps of warm-up, as draws of one step each that are not kept. Returns the total so far."""
+        definition, warmed = self._definitions[name], self._warm.get(self._moment(name, ()), 0)
+        steps = self._steps(warmup, thin, warmed) | {"steps": 1}
+        if "warmed" not in argument_names(definition.sampler):
+            return max(warmup, warmed)  # it has no chain that continues
+        if (count := min(most, warmup - warmed)) > 0:
+            outputs = [self._output(variable, 0) for variable in definition.targets]
+            self._apply(definition.sampler, np.zeros(count), *outputs, jit=True, **steps)
+            self._arguments["clock"].fill(0)  # whatever runs next is not warming up
+            warmed += count
+            self._warm = {self._moment(name, ()): warmed}
+        return warmed
+
     def _failure(self, name: str, complaint: str) -> RunError:
         return RunError(f"{name} {complaint}", *self._definitions[name].source)
 
@@ -174,7 +238,8 @@ class Runner(State):
     def _steps(self, warmup: int, thin: int, warmed: int) -> dict[str, int]:
         if operator.index(warmup) < 0 or operator.index(thin) < 1:
             raise ValueError("warmup must be at least 0, and thin at least 1")
-        return {"steps": max(warmup - warmed, 0) + thin, "all_steps": warmup + thin, "thin": thin}
+        steps = max(warmup - warmed, 0) + thin
+        return {"steps": steps, "all_steps": warmup + thin, "thin": thin, "warmed": warmed, "warmup": warmup}
 
     def _finished(self, name: str, args: tuple[int, ...], warmed: int) -> None:
         definition = self._definitions[name]

@@ -13,6 +13,7 @@ from importlib.resources import files
 _MODULES = (
     "schema",
     "numerics",
+    "special",
     "elementary",
     "nuts",
     "random_walk",
@@ -24,6 +25,14 @@ _MODULES = (
     "densities",
     "state",
     "running",
+    "prob_memory",
+    "prob_draws",
+    "prob_moves",
+    "prob_plan",
+    "prob_loading",
+    "prob_chain",
+    "prob_paths",
+    "prob_exact",
 )
 
 

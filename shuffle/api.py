@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from shuffle.checking import Check
+from shuffle.data_sources import Data, separate
 from shuffle.explaining import Explanation
 from shuffle.files import refuse_to_overwrite, write_whole
 from shuffle.frontend.nesting import room_to_recurse
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from shuffle.simulating import Simulation
     from shuffle.verifying import Verification
 
-Data = str | Path | Mapping[str, Any]
 LOG_FORMATS: Mapping[str, LogFormat] = {".md": "markdown", ".json": "json", ".html": "html"}
 
 
@@ -127,6 +127,7 @@ class Program:
         data: Data | Sequence[Data] = (),
         *,
         entry: str | None = None,
+        method: str | None = None,
         draws: int = 1000,
         warmup: int = 1000,
         thin: int = 1,
@@ -136,10 +137,18 @@ class Program:
         assignments: str | Sequence[str] = (),
         optimize: bool = True,
         strict: bool = False,
+        cores: int | None = None,
+        scheduler: Any = None,
+        checkpoint: str | Path | None = None,
+        checkpoint_every: float = 10.0,
+        resume: bool = False,
+        diagnose_all: bool = False,
+        progress: bool = False,
     ) -> Result:
-        """Run `entry`. `data` is a file, a mapping of names to values, or a list of these.
+        """Run `entry`. `data` is a file, a mapping of names to values, a data frame, or a list of these.
 
-        `assignments` are `NAME=VALUE` texts, as `--set` takes them.
+        `assignments` are `NAME=VALUE` texts, as `--set` takes them. `scheduler` is a Dask scheduler's address, or a
+        `distributed.Client`. After Ctrl-C the result holds the draws so far, and is marked `interrupted`.
         """
         self._accept(strict)
         from shuffle.running import RunOptions
@@ -147,6 +156,7 @@ class Program:
         options = RunOptions(
             **_data_options(data, assignments),
             entry=entry,
+            method=method,
             draws=draws,
             warmup=warmup,
             thin=thin,
@@ -154,6 +164,13 @@ class Program:
             seed=seed,
             keep=_listed(keep),
             optimize=optimize,
+            cores=cores,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            checkpoint_every=checkpoint_every,
+            resume=resume,
+            diagnose_all=diagnose_all,
+            progress=progress,
         )
         with self._with_sources():
             return self._reading.run(options)
@@ -223,12 +240,8 @@ class Program:
 
 
 def _data_options(data: Data | Sequence[Data], assignments: str | Sequence[str]) -> dict[str, Any]:
-    pieces = [data] if isinstance(data, str | os.PathLike | Mapping) else data
-    return {
-        "data_files": [piece for piece in pieces if not isinstance(piece, Mapping)],
-        "data": {name: piece[name] for piece in pieces if isinstance(piece, Mapping) for name in piece},
-        "assignments": _listed(assignments),
-    }
+    files, values = separate(data)
+    return {"data_files": files, "data": values, "assignments": _listed(assignments)}
 
 
 def _listed(names: str | Sequence[str]) -> Sequence[str]:

@@ -23,6 +23,8 @@ LogFormat = Literal["markdown", "json", "html"]
 # Each `Reading` is named, not imported, so that a program pays for no front end but its own.
 _FRONT_ENDS = {
     ".sfl": "shuffle.typed:TypedReading",
+    ".stan": "shuffle.stan.reading:StanReading",
+    ".bif": "shuffle.networks.reading:NetworkReading",
 }
 ENDINGS = tuple(_FRONT_ENDS)
 
@@ -81,7 +83,9 @@ class Reading(ABC):
 
     def _not_offered(self, what: str) -> Rejected:
         message = f"{what} cannot be made from a {self.main_file.suffix.lower()} file"
-        return Rejected(Problem("file-kind", NOWHERE, message))
+        translates = type(self).translation is not Reading.translation
+        hint = "`shuffle import` writes it as a model, to which you can add definitions" if translates else ""
+        return Rejected(Problem("file-kind", NOWHERE, message, hint=hint))
 
 
 def read(paths: Sequence[str]) -> Reading:

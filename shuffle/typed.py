@@ -15,11 +15,20 @@ from shuffle.explaining import Explanation, explain
 from shuffle.frontend import Loaded, load_program
 from shuffle.languages import LogFormat, Reading
 from shuffle.reports import audit, audit_json, audit_markdown
+from typing_rules.terms import Program
 from typing_rules.verdict import Verdict
 
 if TYPE_CHECKING:
     from codegen.extract import Extraction
     from shuffle.running import Result, RunOptions
+
+
+def rendered_log(log: audit.AuditLog, program: Program, format: LogFormat) -> str:
+    if format == "html":
+        from shuffle.reports import audit_html
+
+        return audit_html.render(log, program)
+    return audit_json.render(log) if format == "json" else audit_markdown.render(log)
 
 
 class TypedReading(Reading):
@@ -48,11 +57,7 @@ class TypedReading(Reading):
 
     def audit(self, format: LogFormat) -> str:
         log = audit.build(self.main_file.name, self.verdict, self.loaded, self._log_names)
-        if format == "html":
-            from shuffle.reports import audit_html
-
-            return audit_html.render(log, self.loaded.program)
-        return audit_json.render(log) if format == "json" else audit_markdown.render(log)
+        return rendered_log(log, self.loaded.program, format)
 
     def explain(self, definition: str, passes: bool) -> Explanation:
         return explain(self.verdict, definition, passes)

@@ -101,7 +101,7 @@ def _surviving(least: Expr, x: Expr, log_survival: Expr) -> Tails:
 
 
 def _normal_tail(z: Expr) -> Expr:
-    return call("log_normal_tail", z)
+    return call("log_normal_cdf", z)
 
 
 def _laplace_tail(z: Expr) -> Expr:
@@ -114,18 +114,18 @@ def _uniform(x: Expr, low: Expr, high: Expr) -> Tails:
 
 
 def _student_tail(z: Expr, df: Expr) -> Expr:
-    beyond = call("log_beta_tail", df / (df + z**2), df / 2, ZERO + 0.5) - LOG_2
+    beyond = call("log_beta_tail", df / 2, 0.5, df / (df + z**2), 0) - LOG_2
     # At the centre the formula's slope is 0 / 0, so it gives way to its tangent.
     density = call("exp", call("lgamma", (df + 1) / 2) - call("lgamma", df / 2)) / (df * math.pi) ** HALF
     return choose(less(call("abs", z), 1e-6), log(0.5 + density * z), choose(less(z, 0), beyond, _complement(beyond)))
 
 
 def _gamma(x: Expr, shape: Expr) -> Tails:
-    return _above(ZERO, x, (call("log_gamma_tail", x, shape), call("log_gamma_beyond", x, shape)))
+    return _above(ZERO, x, (call("log_gamma_tail", shape, x, 0), call("log_gamma_tail", shape, x, 1)))
 
 
 def _beta(x: Expr, a: Expr, b: Expr) -> Tails:
-    return call("log_beta_tail", x, a, b), call("log_beta_tail", 1 - x, b, a)
+    return call("log_beta_tail", a, b, x, 0), call("log_beta_tail", a, b, x, 1)
 
 
 def _counts(x: Expr, tails: Tails) -> Tails:

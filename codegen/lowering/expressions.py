@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 from codegen.algebra.arithmetic import HALF, factors, power_product, sides, terms, weighted_sum
-from codegen.algebra.bounds import is_positive, is_whole, may_vanish
+from codegen.algebra.bounds import is_positive, is_whole, may_vanish, values_of
 from codegen.algebra.conditions import all_of, at_most, conjuncts, implies, less, negation
 from codegen.algebra.integrals import open_integral
 from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Rational, Role, index, magnitude, size_of, with_role
@@ -36,6 +36,8 @@ def dtype_of(array: Expr) -> str:
 class Expressions(Scopes):
     """`value` gives a name or a literal, after emitting whatever computes it."""
 
+    spares_signs = False
+
     def value(self, expr: Expr) -> str:
         match expr.op:
             case "number":
@@ -55,7 +57,9 @@ class Expressions(Scopes):
         match expr.op:
             case "at":
                 hint = f"{expr.args[0].data.name}_at" if expr.args[0].op == "symbol" else "entry"
-                return self.temporary(self.place(expr.args[0], expr.args[1:]), hint)
+                read = self.place(expr.args[0], expr.args[1:])
+                # numba tests each index for a sign, unless it can see that there is none.
+                return self.temporary(f"max({read}, 0)" if self.spares_signs and values_of(expr).size else read, hint)
             case "add":
                 return self._sum_of_terms(expr)
             case "mul":
@@ -159,8 +163,8 @@ class Expressions(Scopes):
 
     def _power(self, base: Expr, exponent: Rational, widen: bool, *, divisor: bool = False) -> str:
         code = self.value(base)
-        # Without numba, whole numbers raise on division by zero, and counts wrap at 32 bits.
-        if is_whole(base) and divisor and not is_positive(base):
+        # Without numba, Python's own numbers raise on division by zero, and counts wrap at 32 bits.
+        if divisor and not is_positive(base):
             code = f"np.float64({code})"
         elif is_whole(base) and with_role(base, Role.TABLE) and (widen or exponent != 1):
             code = f"np.int64({code})"

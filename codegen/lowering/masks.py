@@ -20,8 +20,19 @@ def as_lambda(code: Expressions, symbols: Sequence[Expr], condition: Expr) -> st
 
 def shape_lambda(code: Expressions, axes: Sequence[Expr], dtype: str) -> str:
     """A function of the sizes that gives an array's shape and type."""
-    shape = "".join(f"{_vectorised(code, axis)}, " for axis in axes) or "1,"
-    return normalised(f"lambda {', '.join(sorted(code.inputs))}: (({shape}), {dtype})")
+    return _lambda_of_sizes(code, f"({_shape(code, axes or [ONE])}, {dtype})")
+
+
+def sizes_lambda(code: Expressions, axes: Sequence[Expr]) -> str:
+    return _lambda_of_sizes(code, _shape(code, axes))
+
+
+def _shape(code: Expressions, axes: Sequence[Expr]) -> str:
+    return f"({''.join(f'{_vectorised(code, axis)}, ' for axis in axes)})"
+
+
+def _lambda_of_sizes(code: Expressions, body: str) -> str:
+    return normalised(f"lambda {', '.join(sorted(code.inputs))}: {body}")
 
 
 def _vectorised(code: Expressions, expr: Expr) -> str:

@@ -40,10 +40,18 @@ PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "erf": lambda y, x: (call("exp", -(x**2)) * 2 / math.sqrt(math.pi),),
     "erfc": lambda y, x: (call("exp", -(x**2)) * -2 / math.sqrt(math.pi),),
     "log_add_exp": lambda y, a, b: (call("share_of", a, y), call("share_of", b, y)),
-    "log_normal_tail": lambda y, z: (_hazard("normal", y, z, ZERO, ONE),),
-    "log_gamma_tail": lambda y, x, a: (_hazard("gamma", y, x, a, ONE), _numerically(y, 1)),
-    "log_gamma_beyond": lambda y, x, a: (-_hazard("gamma", y, x, a, ONE), _numerically(y, 1)),
-    "log_beta_tail": lambda y, x, a, b: (_hazard("beta", y, x, a, b), _numerically(y, 1), _numerically(y, 2)),
+    "log_normal_cdf": lambda y, z: (_hazard("normal", y, z, ZERO, ONE),),
+    "log_gamma_tail": lambda y, a, x, upper: (
+        _numerically(y, 0),
+        (1 - 2 * upper) * _hazard("gamma", y, x, a, ONE),
+        ZERO,
+    ),
+    "log_beta_tail": lambda y, a, b, x, upper: (
+        _numerically(y, 0),
+        _numerically(y, 1),
+        (1 - 2 * upper) * _hazard("beta", y, x, a, b),
+        ZERO,
+    ),
 }
 _PIECEWISE_CONSTANT = ("floor", "is_nan", "whole_part", "whole_quotient")
 

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import shuffle
 from shuffle.api import LOG_FORMATS
-from shuffle.cli.output import Output, reporting
+from shuffle.cli.output import INTERRUPTED, Output, reporting
 from shuffle.files import refuse_to_overwrite
 from shuffle.languages import ENDINGS
 from typing_rules.problems import Rejected
@@ -29,6 +29,8 @@ NoOptimize = Annotated[bool, Option("--no-optimize", help="Recompute sums instea
 DataFiles = Annotated[
     list[str] | None, Option("--data", metavar="FILE", help="A JSON, CSV, TSV or .npz file. May be repeated.")
 ]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The code page of data files that are not Unicode.")]
+Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark in tables, . or , where it is unclear.")]
 Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="A size, a value, or a data column for NAME. May be repeated."),
@@ -93,7 +95,10 @@ def run(
     files: Files,
     data: DataFiles = None,
     assignments: Assignments = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
     entry: Annotated[str | None, Option(metavar="DEF", help="The definition to run.  [default: the last]")] = None,
+    method: Annotated[str | None, Option(metavar="NAME", help="How to run a PROB or Stan program.")] = None,
     draws: Annotated[int, Option(min=1, metavar="N", help="Draws a chain; particles for an estimator.")] = 1000,
     warmup: Annotated[int, Option(min=0, metavar="N", help="Steps that a chain discards first.")] = 1000,
     thin: Annotated[int, Option(min=1, metavar="N", help="Steps from one kept draw to the next.")] = 1,
@@ -105,22 +110,38 @@ def run(
     draws_file: Annotated[
         Path | None, Option("-o", "--output", metavar="OUT", help="Save the draws; the ending picks the format.")
     ] = None,
+    plot: Annotated[Path | None, Option(metavar="OUT.png", help="Draw marginals and traces.")] = None,
+    cores: Annotated[int | None, Option(min=1, metavar="N", help="Cores for the chains.  [default: all]")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the chains on this Dask cluster.")] = None,
+    checkpoint: Annotated[Path | None, Option(metavar="FILE", help="Keep the run's state in this file.")] = None,
+    checkpoint_every: Annotated[float, Option(min=0, metavar="SECONDS", help="How often to write it.")] = 10.0,
+    resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint, if it exists.")] = False,
+    diagnose_all: Annotated[
+        bool, Option("--diagnose-all", help="Give R-hat and ESS for every element of a very large array.")
+    ] = False,
     no_optimize: NoOptimize = False,
     strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Check, run one definition on data, and print a summary."""
+    if resume and not checkpoint:
+        raise typer.BadParameter("it needs --checkpoint FILE", param_hint="--resume")
     with reporting(as_json) as output:
         program = _load(files, output)
         _require_accepted(program, strict, output)
-        from shuffle.running import check_output  # imports numpy, which `check` has no need of
+        from shuffle.running import check_output, check_plot  # imports numpy, which `check` has no need of
 
+        written = [path for path in (checkpoint, draws_file, plot) if path]
+        for number, path in enumerate(written):
+            refuse_to_overwrite(path, [*program.sources, *(data or ()), *written[:number]])
         if draws_file:
-            refuse_to_overwrite(draws_file, [*program.sources, *(data or ())])
             check_output(draws_file)
+        if plot:
+            check_plot(plot)
         result = program.run(
-            data or (),
+            _data_files(data, encoding, decimal),
             entry=entry,
+            method=method,
             draws=draws,
             warmup=warmup,
             thin=thin,
@@ -129,6 +150,13 @@ def run(
             keep=keep or (),
             assignments=assignments or (),
             optimize=not no_optimize,
+            cores=cores,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            checkpoint_every=checkpoint_every,
+            resume=resume,
+            diagnose_all=diagnose_all,
+            progress=True,
         )
         output.note(result.notes)
         output.warn(result.warnings)
@@ -137,9 +165,13 @@ def run(
         else:
             from shuffle.reports.summary import render
 
-            output.lines.append(render(result).rstrip("\n"))
+            output.publish(render(result))  # it stands even if a file cannot be written
         if draws_file:
             result.save(draws_file)
+        if plot:
+            result.plot(plot)
+    if result.interrupted:
+        raise typer.Exit(INTERRUPTED)
 
 
 @app.command()
@@ -150,6 +182,8 @@ def simulate(
     ] = None,
     data: DataFiles = None,
     assignments: Assignments = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
     seed: Annotated[int | None, Option(min=0, metavar="N", help="With none, a fresh seed is reported.")] = None,
     keep: Annotated[
         list[str] | None, Option("--keep", metavar="NAME", help="Write this variable. May be repeated.")
@@ -168,7 +202,11 @@ def simulate(
         if data_file:
             check_output(data_file, [*program.sources, *(data or ())])
         drawn = program.simulate(
-            data or (), seed=seed, keep=keep or (), keep_all=keep_all, assignments=assignments or ()
+            _data_files(data, encoding, decimal),
+            seed=seed,
+            keep=keep or (),
+            keep_all=keep_all,
+            assignments=assignments or (),
         )
         output.note(drawn.notes)
         output.fields |= {"seed": drawn.seed, "kept": list(drawn.kept), "notes": list(drawn.notes)}
@@ -189,6 +227,8 @@ def verify(
     files: Files,
     data: DataFiles = None,
     assignments: Assignments = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
     only: Annotated[
         list[str] | None, Option("--only", metavar="DEF", help="Test only this definition. May be repeated.")
     ] = None,
@@ -204,7 +244,7 @@ def verify(
         program = _load(files, output)
         _require_accepted(program, strict, output)
         verification = program.verify(
-            data or (),
+            _data_files(data, encoding, decimal),
             only=only or (),
             trials=trials,
             seed=seed,
@@ -259,6 +299,30 @@ def explain(
         output.fields |= explanation.report()
         output.publish(str(explanation))
         _require_accepted(program, False, output)
+
+
+@app.command("import")
+def import_network(
+    file: Annotated[str, Argument(metavar="NET.bif", help="A Bayesian network.")],
+    model: Annotated[
+        Path | None, Option("-o", "--output", metavar="NET.sfl", help="Write the model here, and do not print it.")
+    ] = None,
+    strict: Strict = False,
+    as_json: Json = False,
+) -> None:
+    """Write a Bayesian network as a model, to which you can add your own inference."""
+    if model and model.suffix.lower() != ".sfl":
+        raise typer.BadParameter("a model's name must end in .sfl", param_hint="--output")
+    with reporting(as_json, output=None, source=None) as output:
+        program = _load([file], output)
+        _require_accepted(program, strict, output)
+        source = program.translate(model)
+        output.fields |= {"output": str(model)} if model else {"source": source}
+        output.lines.append(f"model: {model}" if model else source.rstrip("\n"))
+
+
+def _data_files(paths: Sequence[str] | None, encoding: str | None, decimal: str | None) -> list[shuffle.DataFile]:
+    return [shuffle.DataFile(path, encoding=encoding, decimal=decimal) for path in paths or ()]
 
 
 def _require_accepted(program: shuffle.Program, strict: bool, output: Output) -> None:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import hashlib
 import os
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
-from shuffle.decoding import NotText, decode
+from shuffle.decoding import NotText, decode_source
 from shuffle.frontend.errors import Errors, error
 from shuffle.frontend.parser import parse
 from shuffle.frontend.phrases import Phrase, unquoted
@@ -31,12 +32,10 @@ class Sources:
             if real not in self._seen:
                 self._seen.add(real)
                 tidy = os.path.normpath(path)  # `..` after a symbolic link cannot be tidied away
-                self.add_text(_read(path, asked_at), tidy if os.path.realpath(tidy) == real else path)
+                self.add_text(read_source(path, asked_at), tidy if os.path.realpath(tidy) == real else path)
 
     def add_text(self, text: str, name: str) -> None:
-        # Equal-looking names must be equal, and the hash must not depend on the platform's line endings.
-        text = unicodedata.normalize("NFC", text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
-        self.texts[name] = text
+        text = self.texts[name] = normalised(text)
         with self.errors.collected():
             for item in parse(text, name):
                 if item.form == "import":
@@ -45,14 +44,24 @@ class Sources:
                     self.items.append(item)
 
     def digest(self) -> str:
-        """Depends on the texts and their order, and not on where the files are."""
-        each = (hashlib.sha256(text.encode(errors="replace")).digest() for text in self.texts.values())
-        return hashlib.sha256(b"".join(each)).hexdigest()
+        return digest(self.texts.values())
 
 
-def _read(path: str, asked_at: Span) -> str:
+def digest(texts: Iterable[str]) -> str:
+    """Depends on the texts and their order, and not on where the files are."""
+    return hashlib.sha256(
+        b"".join(hashlib.sha256(text.encode(errors="replace")).digest() for text in texts)
+    ).hexdigest()
+
+
+def normalised(text: str) -> str:
+    """Equal-looking names must be equal, and the hash must not depend on the platform's line endings."""
+    return unicodedata.normalize("NFC", text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def read_source(path: str, asked_at: Span = NOWHERE) -> str:
     try:
-        return decode(Path(path).read_bytes())
+        return decode_source(Path(path).read_bytes())
     except OSError as failure:
         hint = "an import is relative to the file that holds it" if asked_at.line else ""
         raise error("file-unreadable", asked_at, f"cannot read {path}: {failure.strerror}", hint) from None

@@ -15,6 +15,7 @@ class RunOptions:
     data: Mapping[str, Any] = field(default_factory=dict)
     assignments: Sequence[str] = ()  # "NAME=VALUE", as `--set` takes them
     entry: str | None = None  # the last definition, if none is named
+    method: str | None = None  # for a language that has several ways of sampling
     draws: int = 1000  # a chain; particles for an estimator
     warmup: int = 1000
     thin: int = 1
@@ -22,10 +23,23 @@ class RunOptions:
     seed: int | None = None  # with none, a fresh one is chosen and reported
     keep: Sequence[str] = ()  # all of the entry's targets, if none is named
     optimize: bool = True
+    cores: int | None = None  # threads for the chains; one for each core, if none is given
+    scheduler: Any = None  # a Dask scheduler's address, or a `distributed.Client`
+    checkpoint: str | Path | None = None
+    checkpoint_every: float = 10.0  # seconds
+    resume: bool = False
+    diagnose_all: bool = False  # and not a sample of a very large array's elements
+    progress: bool = False  # show a bar, if standard error is a terminal
 
     def __post_init__(self) -> None:
         counts = {"draws": (self.draws, 1), "warmup": (self.warmup, 0), "thin": (self.thin, 1)}
+        counts["cores"] = (1 if self.cores is None else self.cores, 1)
         require_counts(counts | {"chains": (self.chains, 1), "seed": (self.seed or 0, 0)})
+        if self.resume and self.checkpoint is None:
+            raise Rejected(Problem("option", NOWHERE, "there is no checkpoint to resume", hint="add --checkpoint FILE"))
+        if not isinstance(self.checkpoint_every, int | float) or not self.checkpoint_every >= 0:
+            message = f"checkpoint_every must be a number of seconds, not {self.checkpoint_every!r}"
+            raise Rejected(Problem("option", NOWHERE, message))
 
 
 def require_counts(counts: Mapping[str, tuple[int, int]]) -> None:

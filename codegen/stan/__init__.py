@@ -1,0 +1,1 @@
+"""The density compiler behind Stan programs: three passes, a gradient, and a module that samples."""

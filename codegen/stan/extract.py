@@ -1,0 +1,227 @@
+"""A density program becomes a standalone module."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import PurePath
+
+from codegen import steps
+from codegen.algebra.arithmetic import add, multiply
+from codegen.algebra.conditions import less
+from codegen.algebra.nodes import COUNT, IMPOSSIBLE, REAL, TRUE, ZERO, Expr, Role, index, local, number, symbol
+from codegen.emit import allocations, emit
+from codegen.lowering import ir
+from codegen.lowering.draws import fail
+from codegen.lowering.expressions import Expressions, dtype_of
+from codegen.lowering.masks import sizes_lambda
+from codegen.lowering.names import Names
+from codegen.lowering.scopes import Module
+from codegen.lowering.statements import Statements
+from codegen.runtime.nuts import NUTS_ROWS, NUTS_SETTINGS
+from codegen.runtime.random_walk import WALK_ROWS, WALK_SETTINGS
+from codegen.splicing import reserved_names
+from codegen.stan import passes
+from codegen.stan.program import DensityProgram, Input, Reject, Tilde
+from codegen.stan.taping import with_gradient
+from codegen.steps import Block, Step
+from codegen.tables import Tables
+from typing_rules.problems import NOWHERE
+
+_RUNTIME_ARGUMENTS = ("rng", "clock", "divergences", "steps", "chain_position", "results_rng", "Model")
+_ANY_COUNT = number(2**31)
+
+
+class Stages:
+    """The density as written, and after each pass."""
+
+    def __init__(self, program: DensityProgram) -> None:
+        self.reparameterisation = passes.Reparameterisation(program)
+        self.position = self.reparameterisation.position
+        self.written = program.transformed + program.model
+        self.incrementing = passes.add_to_target(self.written, program.target)
+        self.unconstrained = self.reparameterisation.constrain() + self.incrementing
+        self.relative = passes.drop_constants(self.unconstrained, program.target, self.position)
+
+
+def extract(program: DensityProgram, stages: Stages, source_hash: str, *, for_validation: bool = False) -> str:
+    """`for_validation` adds a function for each stage."""
+    return _Extractor(program, stages).run(source_hash, for_validation)
+
+
+class _Extractor:
+    def __init__(self, program: DensityProgram, stages: Stages) -> None:
+        self._program, self._stages = program, stages
+        self._module = Module(Names({*reserved_names(), *_RUNTIME_ARGUMENTS}), Tables(), [])
+        self._functions: list[ir.Function] = []
+        self._faults: dict[tuple[str, str, int, int], int] = {}
+        ranks = [len(s.at) for block in self._blocks() for s in steps.walk(block) if isinstance(s, Reject)]
+        self._fault = symbol("the fault", Role.TABLE, COUNT, (number(1 + max(ranks, default=0)),))
+        self._identifier(self._fault, "fault")
+        self._parameters = [parameter.array for parameter in program.parameters]
+
+    def _blocks(self) -> list[Block]:
+        loading = [item for item in self._program.loading if not isinstance(item, Input)]
+        return [*loading, self._stages.unconstrained, self._program.generated]
+
+    def _identifier(self, array: Expr, wanted: str = "") -> str:
+        name = self._module.names.of(array, wanted or array.data.name)
+        if array.data.role is Role.TABLE:
+            self._module.arrays[name] = array.data.axes, dtype_of(array)
+        return name
+
+    def _shape(self, *axes: Expr) -> str:
+        return sizes_lambda(Expressions(self._module), axes)
+
+    def run(self, source_hash: str, for_validation: bool) -> str:
+        program, stages = self._program, self._stages
+        for array in (*(item.array for item in program.loading if isinstance(item, Input)), *program.kept):
+            self._identifier(array)
+        gradient = local("gradient", REAL, stages.position.data.axes)
+        differentiated = with_gradient(stages.relative, program.target, stages.position, gradient, program.rooms)
+        rooms = tuple(map(self._identifier, program.rooms.symbols))
+        loading = list(self._loading())
+        density = self._function(
+            "log_density", [stages.position], "In free coordinates, up to a constant.", stages.relative
+        )
+        both = self._function(
+            "log_density_and_gradient", [stages.position, gradient], "The same, and its gradient.", differentiated
+        )
+        functions = {
+            "log_density": density,
+            "gradient": both,
+            **self._maps(),
+            "generate": self._generate(),
+            **(self._stage_functions() if for_validation else {}),
+        }
+        chains = {"nuts": self._chain("nuts", both), "metropolis": self._chain("random_walk", density)}
+        outputs = [
+            f"({o.name!r}, {o.array.data.values.whole}, {self._shape(*o.array.data.axes)})" for o in program.outputs
+        ]
+        layout = {
+            "loading": loading,
+            "dimension": self._shape(stages.reparameterisation.dimension),
+            "outputs": outputs,
+            "parameter_count": str(len(self._parameters)),
+            "functions": {repr(role): function.name for role, function in functions.items()},
+            "chains": {repr(method): function.name for method, function in chains.items()},
+            "faults": list(map(repr, self._faults)),
+            "rooms": repr(rooms),
+            "tables": allocations(self._module),
+        }
+        return emit(self._module, self._functions, "stan.py.jinja", {"layout": layout, "source_hash": source_hash})
+
+    def _loading(self) -> Iterator[str]:
+        for item in self._program.loading:
+            if isinstance(item, Input):
+                name, _, values, axes, _ = item.array.data
+                yield f"({name!r}, {self._identifier(item.array)!r}, {values.whole}, {self._shape(*axes)})"
+            else:
+                yield self._function("prepare", [], "Check the data, and transform it.", item, ZERO).name
+
+    def _function(
+        self, name: str, parameters: Sequence[Expr], text: str, body: Block, result: Expr | None = None
+    ) -> ir.Function:
+        """It returns the target, or `result`; or, once it has noted the fault, the log of zero."""
+        body = (*steps.map_steps(body, self._lowerable), steps.Return(result or self._program.target))
+        code = Statements(self._module)
+        identifier = self._module.names.of(object(), name, code.names)
+        self._functions.append(
+            code.function(identifier, parameters, text, self._program.declaring(body, parameters), "")
+        )
+        return self._functions[-1]
+
+    def _lowerable(self, step: Step) -> Step | Block:
+        if isinstance(step, Tilde):
+            return steps.Loop(step.symbols, step.guard, (steps.Accumulate(self._program.target, (), step.term),))
+        if not isinstance(step, Reject):
+            return step
+        fault = (step.message, PurePath(step.span.file).name, step.span.line, len(step.at))
+        note = (number(self._faults.setdefault(fault, len(self._faults) + 1)), *step.at)
+        return (
+            *(steps.Store(self._fault, (number(n),), value) for n, value in enumerate(note)),
+            steps.Return(IMPOSSIBLE),
+        )
+
+    def _maps(self) -> dict[str, ir.Function]:
+        """Between free coordinates and the parameters' values, laid end to end."""
+        stages, values = self._stages, _flat(self._parameters)
+        forwards = stages.reparameterisation.constrain() + _copies(self._parameters, values, outwards=True)
+        backwards = _copies(self._parameters, values, outwards=False) + stages.reparameterisation.unconstrain()
+        return {
+            "constrain": self._function("constrain", [stages.position, values], "Returns the log Jacobian.", forwards),
+            "unconstrain": self._function("unconstrain", [values, stages.position], "The inverse.", backwards, ZERO),
+        }
+
+    def _stage_functions(self) -> dict[str, ir.Function]:
+        stages, values, start = self._stages, _flat(self._parameters), local("start", REAL)
+        given = (steps.Store(self._program.target, (), start), *_copies(self._parameters, values, outwards=False))
+        return {
+            "written": self._function("as_written", [values, start], "Before any pass.", given + stages.written),
+            "incrementing": self._function(
+                "incrementing", [values, start], "After pass 1.", given + stages.incrementing
+            ),
+            "unconstrained": self._function("unconstrained", [stages.position], "After pass 2.", stages.unconstrained),
+        }
+
+    def _generate(self) -> ir.Function:
+        program, position = self._program, self._stages.position
+        arrays, count = [*(output.array for output in program.outputs), program.target], local("count", COUNT)
+        draw, coordinate = index(_ANY_COUNT, "draw"), index(position.data.axes[0])
+        positions = local("positions", REAL, (_ANY_COUNT, *position.data.axes))
+        results = local("results", REAL, (_ANY_COUNT, *_flat(arrays).data.axes))
+        body = (
+            steps.Loop((coordinate,), TRUE, (steps.Store(position, (coordinate,), positions[draw, coordinate]),)),
+            steps.Store(program.target, (), ZERO),
+            *self._stages.relative,
+            *program.generated,
+            *_copies(arrays, results, outwards=True, row=(draw,)),
+        )
+        steps_of_all = (steps.Allocate(position), steps.Loop((draw,), less(draw, count), body))
+        text = "For each position, a row of the parameters, transformed parameters, generated quantities and density."
+        return self._function("generate", [positions, results, count], text, steps_of_all, ZERO)
+
+    def _chain(self, kernel: str, density: ir.Function) -> ir.Function:
+        code, axes = Statements(self._module), self._stages.position.data.axes
+        name, positions = self._module.names.of(object(), f"{kernel}_chain", code.names), code.names.fresh("positions")
+        rows, settings = (NUTS_ROWS, NUTS_SETTINGS) if kernel == "nuts" else (WALK_ROWS, WALK_SETTINGS)
+        vectors = [
+            code.input("chain_position"),
+            *([code.buffer("chain_gradient", axes, lasting=True)] * (kernel == "nuts")),
+        ]
+        state = [
+            *vectors,
+            code.buffer(f"{kernel}_work", [number(rows), *axes], lasting=True),
+            code.buffer(f"{kernel}_tuning", [number(settings)], lasting=True),
+            *map(code.input, ("clock", "rng")),
+        ]
+        arguments = "".join(f"{code.input(argument)}, " for argument in density.parameters[len(vectors) :])
+        with code.loop(local("draw", COUNT), f"range(len({positions}))") as draw:
+            with code.loop(local("step", COUNT), f"range({code.input('steps')})"):
+                call = f"{kernel}({density.name}, ({arguments}), len(chain_position), {', '.join(state)})"
+                outcome = code.variable("outcome", call)
+                with code.branch(f"{outcome} < 0"):
+                    code.emit(fail(NOWHERE, "the density is zero or undefined where the chain stands"))
+                code.do(f"{code.input('divergences')}[0] += {outcome}")
+                code.do("clock[0] += 1")
+            with code.loop(local("d", COUNT), "range(len(chain_position))") as d:
+                code.do(f"{positions}[{draw}, {d}] = chain_position[{d}]")
+        self._functions.append(code.finished(name, [positions], "Record the position after every `steps` steps."))
+        return self._functions[-1]
+
+
+def _flat(arrays: Sequence[Expr]) -> Expr:
+    return local("values", REAL, (add(multiply(array.data.axes) for array in arrays),))
+
+
+def _copies(arrays: Sequence[Expr], flat: Expr, *, outwards: bool, row: tuple[Expr, ...] = ()) -> Block:
+    block, offset = [], ZERO
+    for array in arrays:
+        at = tuple(map(index, array.data.axes))
+        slot = (*row, offset + passes.flat_position(at, array.data.axes))
+        block.append(
+            steps.Loop(
+                at, TRUE, (steps.Store(flat, slot, array[at]) if outwards else steps.Store(array, at, flat[slot]),)
+            )
+        )
+        offset += multiply(array.data.axes)
+    return tuple(block)

@@ -1,0 +1,62 @@
+"""What the front ends of one-file languages share: their text, and a check and a log made from a list of claims."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from shuffle.checking import Check, judge
+from shuffle.frontend import Loaded
+from shuffle.frontend.sources import digest, normalised, read_source
+from shuffle.languages import LogFormat, Reading
+from shuffle.reports import audit
+from shuffle.reports.wording import tally
+from shuffle.typed import rendered_log
+from typing_rules.model import BOOL, Declaration, Domain, Model
+from typing_rules.problems import Problem
+from typing_rules.terms import Program
+from typing_rules.verdict import Obligation, Verdict
+
+
+def model_of_inputs(inputs: Iterable[Declaration] = ()) -> Model:
+    """As much of a model as reading data files needs."""
+    declarations = {declaration.name: declaration for declaration in inputs}
+    domains = {axis: Domain(axis) for declaration in declarations.values() for axis in declaration.axes}
+    return Model("", {"Bool": BOOL, **domains}, declarations, {})
+
+
+class SingleFileReading(Reading):
+    def __init__(self, paths: Sequence[str]) -> None:
+        (self.file,) = paths
+        self.text = normalised(read_source(self.file))
+        self.main_file, self.sources, self.source_hash = Path(self.file), {self.file: self.text}, digest([self.text])
+
+    @abstractmethod
+    def findings(self) -> tuple[Sequence[Problem], Sequence[Problem], Sequence[Obligation]]:
+        """Errors, warnings and claims. It is called once."""
+
+    def reworded(self, log: audit.AuditLog) -> audit.AuditLog:
+        """A chance to say what is trusted in this language."""
+        return log
+
+    @cached_property
+    def _findings(self) -> tuple[Verdict, tuple[Problem, ...]]:
+        errors, warnings, claims = self.findings()
+        return Verdict(Program(model_of_inputs(), {}), tuple(errors), tuple(claims), {}), tuple(warnings)
+
+    def check(self, strict: bool) -> Check:
+        verdict, warnings = self._findings
+        check = judge(verdict, self.sources, strict)
+        return replace(check, warnings=check.warnings + warnings)
+
+    def headline(self) -> str:
+        return tally(self.check(False).obligations)
+
+    def audit(self, format: LogFormat) -> str:
+        verdict = self._findings[0]
+        loaded = Loaded(verdict.program, self.sources, self.source_hash)
+        log = audit.build(self.main_file.name, verdict, loaded, {self.file: self.main_file.name})
+        return rendered_log(self.reworded(log), verdict.program, format)

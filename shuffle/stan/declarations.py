@@ -1,0 +1,105 @@
+"""Declared types: their sizes and their constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from codegen.algebra.conditions import all_of, at_most, less
+from codegen.algebra.nodes import Expr
+from shuffle.frontend.phrases import ABSENT, Phrase
+from shuffle.stan import errors
+from shuffle.stan.distributions import require_simplex
+from shuffle.stan.expressions import Expressions
+from shuffle.stan.scalar_functions import INFINITY
+from shuffle.stan.values import INT, VECTOR, Type, Value, everywhere
+
+_SHAPED_VECTORS = ("simplex", "ordered", "positive_ordered")
+_BASES = ("int", "real", "vector", "row_vector", "matrix")
+_BOUNDS = ({"lower", "upper"}, {"offset", "multiplier"})
+
+
+class Declared(NamedTuple):
+    """A declaration of one name."""
+
+    name: Phrase
+    type: Type
+    shape: str  # one of `_SHAPED_VECTORS`, or empty
+    sizes: tuple[Phrase, ...]
+    bounds: dict[str, Phrase]
+    initial: Phrase
+
+
+def declared_in(declaration: Phrase) -> list[Declared]:
+    (arrays, base, bounds, own), *declarators = declaration.parts[0].parts, *declaration.parts[1:]
+    kind = Type("vector" if base.text in _SHAPED_VECTORS else base.text)
+    if kind.base not in _BASES:
+        raise errors.unsupported(base.span, f"the type `{base.text}`")
+    if len(own.parts) != kind.rank:
+        raise errors.mistyped(declaration.parts[0].span, f"`{base.text}` takes {kind.rank} sizes")
+    named = {bound.parts[0].text: bound.parts[1] for bound in bounds.parts}
+    if len(named) < len(bounds.parts) or not any(named.keys() <= allowed for allowed in _BOUNDS):
+        raise errors.mistyped(bounds.span, "expected `lower` and `upper`, or `offset` and `multiplier`")
+    shape = base.text if base.text in _SHAPED_VECTORS else ""
+    if shape and named:
+        raise errors.mistyped(bounds.span, f"`{shape}` takes no bounds")
+    return [
+        Declared(name, kind._replace(arrays=len(outer)), shape, outer + own.parts, named, initial)
+        for name, trailing, initial in (declarator.parts for declarator in declarators)
+        for outer in [trailing.parts + arrays.parts]
+    ]
+
+
+def formal_type(unsized: Phrase) -> Type:
+    leading, base, trailing = unsized.parts
+    if base.text not in (*_BASES, "void"):
+        raise errors.unsupported(base.span, f"the type `{base.text}`")
+    ranks = [rank for rank in (leading, trailing) if rank is not ABSENT]
+    return Type(base.text, sum(rank.text.count(",") + 1 for rank in ranks))
+
+
+def sizes_of(expressions: Expressions, declared: Declared, keep: Callable[[Expr], Expr]) -> tuple[Expr, ...]:
+    """`keep` gives something that holds on to a size."""
+    sizes = [expressions.typed(size, "a size", whole_number=True) for size in declared.sizes]
+    expressions.code.require(
+        all_of(*(at_most(0, size) for size in sizes)), f"`{declared.name.text}` has a negative size"
+    )
+    return tuple(map(keep, sizes))
+
+
+def bounds_of(expressions: Expressions, declared: Declared, variable: Value) -> dict[str, Callable[..., Expr]]:
+    """Each bound as a function of the element's indices. An infinite bound is none."""
+    bounds: dict[str, Callable[..., Expr]] = {}
+    for side, phrase in declared.bounds.items():
+        value = expressions.value(phrase)
+        if (
+            not (variable.type if value.sizes or variable.type.base == "int" else Type("real")).accepts(value.type)
+            and value.type != INT
+        ):
+            raise errors.mistyped(phrase.span, f"`{declared.name.text}` cannot have a bound of type {value.type}")
+        if value.sizes:
+            expressions.code.same_sizes(variable.sizes, value.sizes, f"the bounds of `{declared.name.text}`")
+            bounds[side] = value.at
+        elif value.at() is not {"lower": -INFINITY, "upper": INFINITY}.get(side):
+            bounds[side] = everywhere(value.at())
+    return bounds
+
+
+def check_constraints(expressions: Expressions, declared: Declared, variable: Value) -> None:
+    code, name = expressions.code, declared.name.text
+    code.span = declared.name.span
+    bounds = bounds_of(expressions, declared, variable)
+    with code.each(variable.sizes) as at:
+        x = variable.at(*at)
+        if "lower" in bounds:
+            code.reject_unless(at_most(bounds["lower"](*at), x), f"`{name}` is below its lower bound", at)
+        if "upper" in bounds:
+            code.reject_unless(at_most(x, bounds["upper"](*at)), f"`{name}` is above its upper bound", at)
+        if declared.shape == "positive_ordered":
+            code.reject_unless(at_most(0, x), f"`{name}` is negative", at)
+        if declared.shape.endswith("ordered"):
+            with code.only_if(less(0, at[-1])):
+                code.reject_unless(less(variable.at(*at[:-1], at[-1] - 1), x), f"`{name}` is out of order", at)
+    with code.each(variable.sizes[:-1]) as at:
+        if declared.shape == "simplex":
+            require_simplex(code, Value(VECTOR, variable.sizes[-1:], lambda j: variable.at(*at, j)), f"`{name}`")

@@ -1,0 +1,34 @@
+"""What is wrong with a Stan program: one constructor for each code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from shuffle.frontend.errors import did_you_mean
+from typing_rules.problems import Problem, Rejected, Span
+
+
+def unsupported(span: Span, what: str) -> Rejected:
+    hint = "docs/stan.md lists the subset"
+    return Rejected(Problem("stan-unsupported", span, f"{what} is outside the subset of Stan that compiles", hint=hint))
+
+
+def unknown_function(span: Span, name: str, known: Iterable[str]) -> Rejected:
+    message = f"`{name}` is not defined here, nor is it in the subset of Stan that compiles"
+    return Rejected(Problem("stan-unsupported", span, message, hint=did_you_mean(name, known)))
+
+
+def unknown_name(span: Span, name: str, known: Iterable[str]) -> Rejected:
+    return Rejected(Problem("stan-name", span, f"`{name}` is not declared", hint=did_you_mean(name, known)))
+
+
+def declared_twice(span: Span, name: str) -> Rejected:
+    return Rejected(Problem("stan-name", span, f"`{name}` is already declared"))
+
+
+def mistyped(span: Span, message: str) -> Rejected:
+    return Rejected(Problem("stan-type", span, message))
+
+
+def misplaced(span: Span, message: str) -> Rejected:
+    return Rejected(Problem("stan-place", span, message))

@@ -1,0 +1,166 @@
+"""Expressions: names, literals, operators and calls."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from codegen.algebra import nodes
+from codegen.algebra.arithmetic import call
+from codegen.algebra.conditions import all_of, any_of, choose, negation
+from codegen.algebra.nodes import Expr, local, number
+from codegen.symbols import picked
+from shuffle.frontend.phrases import ABSENT, Phrase, number_in
+from shuffle.stan import distributions, errors, functions
+from shuffle.stan.code import Code
+from shuffle.stan.operators import Span, binary, elementwise, indexed, transposed
+from shuffle.stan.values import INT, MATRIX, REAL, ROW_VECTOR, Value, boolean, real, whole
+from typing_rules.problems import Rejected
+
+_SUFFIX = re.compile(r"(.+)_(lpdf|lpmf|lupdf|lupmf|lcdf|lccdf|cdf|rng)")
+
+
+@dataclass
+class Place:
+    """Where in the program elaboration is. A name whose declaration failed is None."""
+
+    block: str
+    scopes: list[dict[str, Value | None]] = field(default_factory=lambda: [{}])
+
+
+class Expressions:
+    def __init__(self, code: Code) -> None:
+        self.code, self.place = code, Place("functions")
+        self.target = local("target", nodes.REAL)
+        # Gives the call of a function that the program defines, or None if it defines none of that name.
+        self.call_own: Callable[[str, list[Value]], Value | None] = lambda name, args: None
+
+    def find(self, name: str) -> Value | None:
+        return next((scope[name] for scope in reversed(self.place.scopes) if name in scope), None)
+
+    def typed(self, phrase: Phrase, what: str, *, whole_number: bool = False) -> Expr:
+        return self._scalar(phrase, what, whole_number).at()
+
+    def _scalar(self, phrase: Phrase, what: str, whole_number: bool = False) -> Value:
+        value = self.value(phrase)
+        if value.type != INT and (whole_number or value.type != REAL):
+            raise errors.mistyped(
+                phrase.span, f"{what} must be {'an int' if whole_number else 'a number'}, not {value.type}"
+            )
+        return value
+
+    def condition(self, phrase: Phrase) -> Expr:
+        return self._scalar(phrase, "a condition").truth
+
+    def values(self, phrases: Sequence[Phrase]) -> list[Value]:
+        return [self.value(phrase) for phrase in phrases]
+
+    def value(self, phrase: Phrase) -> Value:
+        outer, self.code.span = self.code.span, phrase.span
+        try:
+            return self._value(phrase)
+        finally:
+            self.code.span = outer
+
+    def _value(self, phrase: Phrase) -> Value:
+        code, parts = self.code, phrase.parts
+        match phrase.form:
+            case "name":
+                return self._named(phrase)
+            case "number":
+                digits = phrase.text.replace("_", "")
+                amount = number(number_in(Phrase("number", digits, (), phrase.span)))
+                return whole(amount) if digits.isdigit() else real(amount)
+            case "binary" if phrase.text in ("&&", "||"):
+                first = self.condition(parts[0])
+                with code.only_if(first if phrase.text == "&&" else negation(first)):
+                    second = self.condition(parts[1])
+                return boolean((all_of if phrase.text == "&&" else any_of)(first, second))
+            case "binary":
+                return binary(code, phrase.text, *self.values(parts))
+            case "prefix" if phrase.text == "!":
+                return boolean(negation(self.condition(parts[0])))
+            case "prefix":
+                sign = -1 if phrase.text == "-" else 1
+                return elementwise(code, f"`{phrase.text}`", lambda x: sign * x, self.value(parts[0]), keeps_int=True)
+            case "transposed":
+                return transposed(code, self.value(parts[0]))
+            case "indexed":
+                name = f"`{parts[0].text}`" if parts[0].form == "name" else "this value"
+                return indexed(code, self.value(parts[0]), [self._index(part) for part in parts[1:]], name)
+            case "ternary":
+                return self._ternary(*parts)
+            case "array" | "row":
+                return self._listed(phrase.form, self.values(parts))
+            case "current_target":
+                self.require_block("`target()`", "transformed_parameters", "model")
+                return real(code.scalar(self.target, "target_now", nodes.REAL))
+            case "call" | "conditional_call":
+                return self.call(parts[0].text, self.values([*parts[1:-1], *parts[-1].parts]))
+        raise errors.mistyped(phrase.span, "text can stand only in `print` and `reject`")
+
+    def _named(self, phrase: Phrase) -> Value:
+        visible = [name for scope in self.place.scopes for name in scope]
+        if phrase.text not in visible:
+            raise errors.unknown_name(phrase.span, phrase.text, visible)
+        if value := self.find(phrase.text):
+            return value
+        raise Rejected(())
+
+    def _index(self, phrase: Phrase) -> Value | Span:
+        if phrase.form in ("span", "everything"):
+            return Span(
+                *(None if end is ABSENT else self.typed(end, "an index", whole_number=True) for end in phrase.parts)
+            )
+        return self.value(phrase)
+
+    def _ternary(self, test: Phrase, first: Phrase, second: Phrase) -> Value:
+        condition = self.condition(test)
+        with self.code.only_if(condition):
+            then = self.value(first)
+        with self.code.only_if(negation(condition)):
+            otherwise = self.value(second)
+        if then.type.promoted != otherwise.type.promoted:
+            raise errors.mistyped(self.code.span, f"the two sides of `?` are {then.type} and {otherwise.type}")
+        sizes = tuple(self.code.size(choose(condition, a, b)) for a, b in zip(then.sizes, otherwise.sizes, strict=True))
+        kind = then.type if then.type.accepts(otherwise.type) else otherwise.type
+        return Value(kind, sizes, lambda *at: choose(condition, then.at(*at), otherwise.at(*at)))
+
+    def _listed(self, form: str, items: list[Value]) -> Value:
+        kinds, sizes = {item.type for item in items}, items[0].sizes
+        kind = kinds.pop() if len(kinds) == 1 else items[0].type.promoted
+        if any(not kind.accepts(item.type) for item in items) or (
+            form == "row" and kind not in (INT, REAL, ROW_VECTOR)
+        ):
+            raise errors.mistyped(self.code.span, f"these items, of type {items[0].type} and so on, do not make a list")
+        for item in items[1:]:
+            sizes = self.code.same_sizes(sizes, item.sizes, "this list")
+        kind = kind._replace(arrays=kind.arrays + 1) if form == "array" else MATRIX if sizes else ROW_VECTOR
+        return Value(kind, (number(len(items)), *sizes), lambda j, *at: picked(j, [item.at(*at) for item in items]))
+
+    def require_block(self, what: str, *blocks: str) -> None:
+        if self.place.block not in blocks:
+            allowed = " and ".join(block.replace("_", " ") for block in blocks)
+            raise errors.misplaced(self.code.span, f"{what} is allowed only in {allowed}")
+
+    def call(self, name: str, args: list[Value]) -> Value:
+        suffixed = _SUFFIX.fullmatch(name)
+        family, suffix = suffixed.groups() if suffixed else ("", "")
+        if suffix == "rng":
+            self.require_block(f"`{name}`", "transformed_data", "generated_quantities")
+        if own := self.call_own(f"{family}_{suffix.replace('lu', 'l')}" if suffixed else name, args):
+            return own
+        if name in functions.names():
+            return functions.apply(self.code, name, args)
+        if family not in distributions.names():
+            spelled = (f"{known}_{suffix}" for known in distributions.names())
+            raise errors.unknown_function(self.code.span, name, spelled if suffixed else functions.names())
+        if suffix == "rng":
+            return distributions.draw(self.code, family, args)
+        if not args:
+            raise errors.mistyped(self.code.span, f"`{name}` needs an outcome")
+        if not suffix.endswith("cdf"):
+            return real(distributions.log_probability(self.code, family, args[0], args[1:]).total(self.code))
+        tail = distributions.log_tail(self.code, family, args[0], args[1:], upper=suffix == "lccdf").total(self.code)
+        return real(call("exp", tail) if suffix == "cdf" else tail)

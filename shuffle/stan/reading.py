@@ -1,0 +1,191 @@
+"""Stan as a front end of the command: check, extract, explain and run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from codegen import steps
+from codegen.explain import listing
+from codegen.extract import Extraction
+from codegen.stan import passes
+from codegen.stan.extract import Stages, extract
+from codegen.stan.program import DensityProgram, Input, Tilde
+from shuffle.explaining import Explanation
+from shuffle.reports.audit import AuditLog
+from shuffle.reports.diagnostics import SourceRejected
+from shuffle.single_file import SingleFileReading, model_of_inputs
+from shuffle.stan.blocks import elaborate
+from shuffle.stan.cmdstan_csv import write_cmdstan_csv
+from shuffle.stan.parser import parse
+from shuffle.stan.validation import Validation, validate
+from typing_rules.model import Declaration, Sort, ValueType
+from typing_rules.problems import NOWHERE, Problem, Rejected, Span
+from typing_rules.types import Kind
+from typing_rules.verdict import Claim, Obligation, Status
+
+if TYPE_CHECKING:
+    from shuffle.running import Result, RunOptions
+
+METHODS = ("nuts", "metropolis")
+# For each claim of `validation`: its symbols and its words.
+_CLAIMS = {
+    "increments": ("after pass 1 = as written", "turning each `~` into `target +=` keeps the density"),
+    "reparameterisation": (
+        "after pass 2 = after pass 1 + log |Jacobian|",
+        "moving to free coordinates adds exactly the log Jacobian, taken by finite differences",
+    ),
+    "constants": (
+        "after pass 3 = after pass 2 + one constant",
+        "dropping terms changes the log density by one constant",
+    ),
+    "gradient": ("gradient = finite differences", "the generated gradient is the slope of the log density"),
+}
+_VALIDATED = (
+    "The ProbCompCert paper proves its passes in Coq. We validate each compilation instead: at random points, the "
+    "density after a pass must equal the one before, up to the Jacobian or one constant. That is a test, not a proof."
+)
+
+
+class StanReading(SingleFileReading):
+    def __init__(self, paths: Sequence[str]) -> None:
+        super().__init__(paths)
+        try:
+            self._blocks = parse(self.text, self.file)
+        except Rejected as rejection:
+            raise SourceRejected(rejection.problems, self.sources) from None
+        self._span = next((b.span for b in self._blocks if b.form == "model"), Span(self.file, 1, 1, 1, 1))
+
+    @property
+    def definitions(self) -> tuple[str, ...]:
+        return ("model",)
+
+    @cached_property
+    def program(self) -> DensityProgram:
+        return elaborate(self._blocks, self.file)
+
+    @cached_property
+    def stages(self) -> Stages:
+        return Stages(self.program)
+
+    @cached_property
+    def _source_for_validation(self) -> str:
+        return extract(self.program, self.stages, self.source_hash, for_validation=True)
+
+    @cached_property
+    def _validation(self) -> Validation | None:
+        return validate(self._source_for_validation, self.program)
+
+    def findings(self) -> tuple[Sequence[Problem], Sequence[Problem], Sequence[Obligation]]:
+        try:
+            validation = self._validation
+        except Rejected as rejection:
+            return rejection.problems, (), ()
+        claims = [self._claim(name, validation) for name in _CLAIMS]
+        return self._failures(validation), list(self._differences()), claims
+
+    def _claim(self, name: str, validation: Validation | None) -> Obligation:
+        if validation is None:
+            status, argument = Status.ASSUMED, "no made-up data gave a finite density; `run` validates on the real data"
+        elif name in validation.failures:
+            status, argument = Status.REFUTED, validation.failures[name]
+        else:
+            status, argument = Status.CHECKED, f"validated at {validation.points} random points, on small made-up data"
+        return Obligation(Claim.MODEL, status, self._span, "", *_CLAIMS[name], argument)
+
+    def _failures(self, validation: Validation | None) -> list[Problem]:
+        hint = "this is a fault of the compiler, not of the program; please report it"
+        return [
+            Problem(
+                "validation",
+                self._span,
+                f"validation failed: it is not true that {_CLAIMS[name][1]}",
+                (("found", found),),
+                hint,
+            )
+            for name, found in (validation.failures if validation else {}).items()
+        ]
+
+    def _differences(self) -> Iterator[Problem]:
+        """Where this compiler and Stan do not do the same."""
+        stages, program = self.stages, self.program
+        varying = passes.dependents(stages.unconstrained, stages.position)
+        is_read = passes.reads_target(stages.written, program.target)
+        steered = [step for step in steps.walk(stages.written) if is_read or passes.is_steered(step, varying)]
+        why = "`target()` is read" if is_read else "whether it runs depends on a parameter"
+        for span in dict.fromkeys(step.span for step in steps.walk(tuple(steered)) if isinstance(step, Tilde)):
+            message = f"this `~` keeps its constants, since {why}; Stan drops them, so the two posteriors can differ"
+            yield Problem(
+                "stan-differs", span, message, hint="write `target += ..._lpdf(...)` to get the same from both"
+            )
+        yield from (
+            Problem("stan-differs", span, "`print` prints nothing here") for span in dict.fromkeys(program.silenced)
+        )
+
+    def reworded(self, log: AuditLog) -> AuditLog:
+        sections = [s for s in log.sections if s.status is not Status.PROVED]
+        front_end = (
+            "The front end",
+            "The reading of Stan's syntax and functions is tested against Stan, and not validated.",
+        )
+        return replace(
+            log,
+            sections=tuple(
+                replace(s, title="Validated", introduction=_VALIDATED) if s.status is Status.CHECKED else s
+                for s in sections
+            ),
+            trusted=(front_end, *(item for item in log.trusted if item[0] not in ("The solver", "The compiler"))),
+        )
+
+    def explain(self, definition: str, passes: bool) -> Explanation:
+        stages = self.stages
+        sections = (
+            ("As written", listing(stages.written)),
+            ("After pass 1: `~` becomes `target +=`", listing(stages.incrementing)),
+            ("After pass 2: free coordinates, with the Jacobian", listing(stages.unconstrained)),
+            ("After pass 3: constants dropped", listing(stages.relative)),
+        )
+        return Explanation("model", "model", None, None, (), sections, ("indices count from 0 here",))
+
+    def extract(self, optimize: bool) -> Extraction:
+        return Extraction(extract(self.program, self.stages, self.source_hash), (), {})
+
+    def run(self, options: RunOptions) -> Result:
+        from shuffle.data import gather
+        from shuffle.running import run
+        from shuffle.running.cache import cached_module
+        from shuffle.running.plan import Plan, whole
+
+        method = options.method or METHODS[0]
+        if method not in METHODS:
+            raise Rejected(Problem("option", NOWHERE, f"a Stan program runs by {' or '.join(METHODS)}, not {method!r}"))
+        dataset = gather(model_of_inputs(self._inputs()), options.data_files, options.data, options.assignments)
+        self._validate_on(dataset.values)
+        key = ["stan", self.source_hash, self.main_file.name]
+        module, _ = cached_module(key, lambda: (self.extract(True).source, ()))
+        plan = Plan(
+            module=module,
+            source_hash=self.source_hash,
+            entry=method,
+            kind=Kind.SAMPLER,
+            dataset=dataset,
+            describe=lambda model: {
+                n: whole(n, shape, first_index=1) for n, shape in model.shapes.items() if 0 not in shape
+            },
+            span=self._span,
+            writers={".csv": write_cmdstan_csv},
+        )
+        return run(plan, options)
+
+    def _inputs(self) -> Iterator[Declaration]:
+        for array in (item.array.data for item in self.program.loading if isinstance(item, Input)):
+            axes = tuple(f"{array.name}_dim_{axis}" for axis in range(len(array.axes)))
+            yield Declaration(array.name, ValueType(Sort.REAL), axes, random=False)
+
+    def _validate_on(self, data: Mapping[str, Any]) -> None:
+        if self._validation is None and (
+            failures := self._failures(validate(self._source_for_validation, self.program, data))
+        ):
+            raise Rejected(failures)

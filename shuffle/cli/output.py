@@ -22,6 +22,7 @@ from typing_rules.problems import NOWHERE, Problem, Rejected
 
 _COLOURS = {"error": "red", "warning": "yellow"}
 _MOST_SHOWN = 50
+INTERRUPTED = 130  # the exit status that shells give Ctrl-C
 
 
 @dataclass
@@ -77,6 +78,9 @@ def reporting(as_json: bool, **fields: Any) -> Iterator[Output]:
         errors = rejection.problems
         if isinstance(rejection, SourceRejected):
             output.sources = rejection.sources
+    except KeyboardInterrupt as interruption:
+        output.finish([getattr(interruption, "problem", Problem("interrupted", NOWHERE, "interrupted"))])
+        raise typer.Exit(INTERRUPTED) from None
     except MemoryError:
         errors = [Problem("out-of-memory", NOWHERE, "there is not enough memory for this job")]
     except BrokenPipeError:

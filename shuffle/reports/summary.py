@@ -11,10 +11,10 @@ from shuffle.running import Result
 from shuffle.running.diagnostics import Floats
 from shuffle.running.estimates import Estimates
 from shuffle.running.groups import describe_groups
-from shuffle.running.variables import Variable
+from shuffle.running.variables import LONG_ARRAY, Variable
 from typing_rules.types import Kind
 
-_MOST_ROWS = 20  # a longer array is summarised
+_MOST_ROWS = LONG_ARRAY
 _LEADING_ROWS = 5
 _MOST_VALUES = 6
 
@@ -37,7 +37,7 @@ def render(result: Result) -> str:
     sections = [
         _heading(result),
         _table(["", "mean", "sd", *_diagnostic_titles(result)], numeric),
-        _table(["", "probabilities", *_diagnostic_titles(result)], finite, left=2),
+        _table(["", "probabilities", *_diagnostic_titles(result, tails=False)], finite, left=2),
         *long_arrays,
     ]
     return "\n\n".join(section for section in sections if section)
@@ -55,8 +55,8 @@ def _heading(result: Result) -> str:
     return heading if result.log_evidence is None else f"{heading}\nlog evidence: {result.log_evidence:.4f}"
 
 
-def _diagnostic_titles(result: Result) -> Row:
-    return ["ess_bulk", "r_hat"] if result.kind in (Kind.SAMPLER, Kind.KERNEL) else []
+def _diagnostic_titles(result: Result, tails: bool = True) -> Row:
+    return ["ess_bulk", *["ess_tail"] * tails, "r_hat"] if result.kind in (Kind.SAMPLER, Kind.KERNEL) else []
 
 
 def _rows(result: Result, variable: Variable, limit: int) -> list[Row]:
@@ -67,8 +67,10 @@ def _rows(result: Result, variable: Variable, limit: int) -> list[Row]:
             figures = [_figure(estimates.mean[at], estimates.sd[at]), _figure(estimates.sd[at])]
         else:
             figures = [_likeliest(variable, estimates.probabilities[at], exact=result.kind is Kind.DENSITY)]
-        if estimates.ess_bulk is not None and estimates.r_hat is not None:
-            figures += [_formatted(estimates.ess_bulk[at], ",.0f"), _formatted(estimates.r_hat[at], ".3f")]
+        if estimates.r_hat is not None:
+            sizes = [estimates.ess_bulk, None if variable.domain else estimates.ess_tail]
+            figures += [_formatted(ess[at], ",.0f") for ess in sizes if ess is not None]
+            figures.append(_formatted(estimates.r_hat[at], ".3f"))
         rows.append([element, *figures])
     return rows
 
@@ -112,7 +114,9 @@ def _long_finite(result: Result, variable: Variable, probabilities: Floats) -> s
 def _worst(estimates: Estimates) -> str:
     if estimates.r_hat is None or estimates.ess_bulk is None or np.isnan(estimates.r_hat).all():
         return ""
-    return f" (least ess_bulk {np.nanmin(estimates.ess_bulk):,.0f}, greatest r_hat {np.nanmax(estimates.r_hat):.3f})"
+    worst = f"least ess_bulk {np.nanmin(estimates.ess_bulk):,.0f}, greatest r_hat {np.nanmax(estimates.r_hat):.3f}"
+    sampled = estimates.diagnosed < len(estimates.mean)
+    return f" ({worst}, among {estimates.diagnosed:,} of them)" if sampled else f" ({worst})"
 
 
 def _largest(figures: Floats, count: int) -> list[int]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from shuffle.running.estimates import Estimates
+from shuffle.running.options import RunOptions
 from shuffle.running.variables import Variable
 from typing_rules.problems import NOWHERE, Problem
 
@@ -12,6 +13,13 @@ HIGH_R_HAT = 1.01
 GROSS_R_HAT = 1.1
 _FEWEST_EFFECTIVE = 100  # a chain, or in all for weighted particles
 _CHANCE_SHARE = 0.05  # so many of a large array's elements may pass a threshold by chance
+
+REWARMED = Problem(
+    "checkpoint",
+    NOWHERE,
+    "another release or other flags wrote the checkpoint, so its chains warmed up again from where they stood",
+    hint="the draws are valid, but they are not those of an unbroken run",
+)
 
 
 def about_draws(variable: Variable, estimates: Estimates, chains: int) -> Iterator[Problem]:
@@ -24,17 +32,31 @@ def about_draws(variable: Variable, estimates: Estimates, chains: int) -> Iterat
     r_hat, ess = estimates.r_hat, estimates.ess_bulk
     if r_hat is None or ess is None:
         return
-    if (r_hat > HIGH_R_HAT).mean() > _CHANCE_SHARE or (r_hat > GROSS_R_HAT).any():
+    by_chance = _CHANCE_SHARE * estimates.diagnosed
+    if (r_hat > HIGH_R_HAT).sum() > by_chance or (r_hat > GROSS_R_HAT).any():
         worst = np.nanargmax(r_hat)
         size = f"{r_hat[worst]:.3f}" if np.isfinite(r_hat[worst]) else "infinite"
         who = "the chains" if chains > 1 else "the two halves of the chain"
         message = f"{who} disagree about {variable.name}: R-hat is {size} for {name_at(worst)}, above {HIGH_R_HAT}"
         hint = "take more warm-up and draws; in a mixture, the same groups may just be numbered differently"
         yield Problem("r-hat", NOWHERE, message, hint=hint)
-    elif (ess < _FEWEST_EFFECTIVE * chains).mean() > _CHANCE_SHARE:
-        worst = np.nanargmin(ess)
-        message = f"the draws of {name_at(worst)} are worth only {ess[worst]:.0f} independent ones"
-        yield Problem("low-ess", NOWHERE, message, hint=f"take more draws, for at least {_FEWEST_EFFECTIVE} a chain")
+        return
+    # A finite variable's values have no order, and so no tails.
+    for sizes, purpose in ((ess, ""), (None if variable.domain else estimates.ess_tail, " for its tails")):
+        if sizes is not None and (sizes < _FEWEST_EFFECTIVE * chains).sum() > by_chance:
+            worst = np.nanargmin(sizes)
+            message = f"the draws of {name_at(worst)} are worth only {sizes[worst]:.0f} independent ones{purpose}"
+            hint = f"take more draws, for at least {_FEWEST_EFFECTIVE} a chain"
+            yield Problem("low-ess", NOWHERE, message, hint=hint)
+            return
+
+
+def about_interruption(chains: int, draws: int, wanted: RunOptions) -> Problem:
+    which = f"{chains} of its {wanted.chains} chains" if chains < wanted.chains else "each chain"
+    kept = f"; the results hold the first {draws:,} of {wanted.draws:,} draws of {which}"
+    message = f"the run was interrupted{kept if draws else ' before its first draw'}"
+    hint = "--resume goes on from here" if wanted.checkpoint else "a run that has a --checkpoint can be resumed"
+    return Problem("interrupted", NOWHERE, message, hint=hint)
 
 
 def about_divergences(count: int) -> Iterator[Problem]:
@@ -48,4 +70,5 @@ def about_divergences(count: int) -> Iterator[Problem]:
 def about_weights(effective: float, particles: int) -> Iterator[Problem]:
     if effective < _FEWEST_EFFECTIVE:
         message = f"the {particles:,} weighted particles are worth only {effective:.1f} independent draws"
+        message += ", since a few of them hold nearly all the weight" if 10 * effective < particles else ""
         yield Problem("low-ess", NOWHERE, message, hint="take more draws, or propose closer to the posterior")

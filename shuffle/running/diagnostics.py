@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat and bulk effective sample size, for many elements at once.
+"""Rank-normalised split R-hat, and bulk and tail effective sample sizes, for many elements at once.
 
 The definitions are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 """
@@ -30,6 +30,24 @@ def diagnose(draws: NDArray[Any]) -> tuple[Floats, Floats]:
         r_hat[varying] = np.fmax(_r_hat(bulk), _r_hat(folded))
         ess[varying] = _effective_size(bulk)
     return r_hat, ess
+
+
+def tail_ess(draws: NDArray[Any]) -> Floats:
+    """The lesser ESS of falling below the 5% and the 95% quantile, for draws shaped as for `diagnose`."""
+    elements, _, length = draws.shape
+    ess = np.full(elements, np.nan)
+    lowest, highest = draws.min(axis=(1, 2)), draws.max(axis=(1, 2))
+    varying = (lowest < highest) & np.isfinite(lowest) & np.isfinite(highest)
+    if length >= _FEWEST_DRAWS and varying.any():
+        draws, half = draws[varying], length // 2
+        halves = np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1)
+        sizes = np.full((2, len(draws)), float(halves[0].size))  # an indicator that never changes loses nothing
+        for size, quantile in zip(sizes, np.quantile(draws.astype(float), [0.05, 0.95], axis=(1, 2)), strict=True):
+            below = halves <= quantile[:, None, None]
+            changes = below.any(axis=(1, 2)) & ~below.all(axis=(1, 2))
+            size[changes] = _effective_size(below[changes].astype(float))
+        ess[varying] = sizes.min(axis=0)
+    return ess
 
 
 def _bulk_and_folded_scores(rows: NDArray[Any]) -> tuple[Floats, Floats]:

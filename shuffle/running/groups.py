@@ -14,6 +14,7 @@ from shuffle.running.variables import Variable
 
 _MOST_MATCHED = 1000  # matching takes a table of the number of values squared
 _LEAST_AGREEMENT = 0.9
+_MOST_COUNTED, _FEWEST_DRAWS = 1 << 26, 100  # a very large array is matched on some of its draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,8 @@ def describe_groups(result: Result, variable: Variable, probabilities: Floats) -
 
 def _match_chains(variable: Variable, result: Result, values: int) -> tuple[Floats, NDArray[np.intp], bool]:
     """Pooled probabilities in the first chain's numbering, each chain's value for each of those, and agreement."""
-    draws = variable.select(result.draws[variable.name])
+    draws = result.draws[variable.name]
+    draws = variable.select(draws[:, :: max(1, min(draws.size // _MOST_COUNTED, draws.shape[1] // _FEWEST_DRAWS))])
     first = frequencies(draws[:1], values)
     pooled, orders, agree = first.copy(), [np.arange(values)], True
     for chain in draws[1:]:

@@ -39,6 +39,7 @@ class Result:
     observed: Mapping[str, Mapping[str, NDArray[np.float64]]]  # numeric evidence by axis, to describe groups with
     estimates_evidence: bool
     divergences: int = 0  # of `nuts` trajectories, in all chains, warm-up aside
+    interrupted: bool = False  # by Ctrl-C; `options` then gives the chains and draws that were kept
     notes: tuple[str, ...]
     setup_warnings: tuple[Problem, ...]  # about the program and the data; `warnings` adds those about the draws
     writers: Mapping[str, Callable[["Result", Path], None]] = field(default_factory=dict)  # as `Plan.writers`
@@ -72,7 +73,8 @@ class Result:
         """The summary as plain JSON values. A figure that is undefined or infinite is None."""
         report: dict[str, Any] = {"entry": self.entry, "kind": self.kind.value}
         if self.kind is not Kind.DENSITY:
-            report |= {"seed": self.seed, "divergences": self.divergences}
+            report |= {"seed": self.seed, "divergences": self.divergences, "interrupted": self.interrupted}
+            report |= {"chains": int(self.options.chains), "draws": int(self.options.draws)}
         report["variables"] = {
             element: figures
             for name, variable in self.variables.items()
@@ -87,22 +89,31 @@ class Result:
             message = f"{self.entry} is a density, so it has exact probabilities and no draws to save"
             raise Rejected(Problem("output", NOWHERE, message, hint="the JSON report holds the probabilities"))
         refuse_to_overwrite(path, self.options.data_files)
-        if writer := self.writers.get(Path(path).suffix.lower()):
-            with drafting(path) as draft:
-                return writer(self, draft)
-        return saving.save(Path(path), self.variables, self.draws)
+        saving.check_output(path)
+        with drafting(path) as draft:
+            {**saving.WRITERS, **self.writers}[Path(path).suffix.lower()](self, draft)
+
+    def plot(self, path: str | Path) -> None:
+        """Draw marginals and traces, as .png, .svg or .pdf."""
+        refuse_to_overwrite(path, self.options.data_files)
+        saving.check_plot(path)
+        from shuffle.running import plots
+
+        with drafting(path) as draft:
+            plots.write(self, draft, Path(path).suffix.lower().removeprefix("."))
 
     def _estimate(self, variable: Variable) -> Estimates:
         if self.kind is Kind.DENSITY:
-            return from_probabilities(self.marginals[variable.name][variable.mask])
+            return from_probabilities(self.marginals[variable.name][variable.mask], variable.numbers)
         draws, values = variable.select(self.draws[variable.name]), len(variable.value_names())
         if self.kind is Kind.ESTIMATOR:
             return from_particles(draws, values, self.draws[LOG_WEIGHT])
-        return from_chains(draws, values)
+        return from_chains(draws, values, self.options.diagnose_all)
 
 
 def _element_reports(variable: Variable, estimates: Estimates) -> Iterator[tuple[str, dict[str, Any]]]:
-    arrays = {"mean": estimates.mean, "sd": estimates.sd, "ess_bulk": estimates.ess_bulk, "r_hat": estimates.r_hat}
+    arrays = {"mean": estimates.mean, "sd": estimates.sd, "ess_bulk": estimates.ess_bulk}
+    arrays |= {"ess_tail": estimates.ess_tail, "r_hat": estimates.r_hat}
     columns: dict[str, list[Any]] = {
         key: [figure if math.isfinite(figure) else None for figure in array.tolist()]
         for key, array in arrays.items()

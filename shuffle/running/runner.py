@@ -3,15 +3,23 @@
 import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shuffle.running.cache import import_module
+from shuffle.files import refuse_to_overwrite
+from shuffle.running import cautions
+from shuffle.running.chains import ChainError, Job, Position
+from shuffle.running.checkpoints import Checkpoint
+from shuffle.running.extras import require_extra
+from shuffle.running.ledger import Ledger
+from shuffle.running.memory import bytes_a_draw, require_room
 from shuffle.running.options import RunOptions
 from shuffle.running.plan import Plan
 from shuffle.running.result import Result
+from shuffle.running.sampling import sample
 from shuffle.running.variables import LOG_WEIGHT, Variable
 from typing_rules.problems import NOWHERE, Problem, Rejected, Span
 from typing_rules.types import Kind
@@ -19,24 +27,64 @@ from typing_rules.types import Kind
 _WARNING = "warning: "
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C came before there was a draw to keep."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem.message)
+        self.problem = problem
+
+
 def run(plan: Plan, options: RunOptions) -> Result:
-    """Raises Rejected if the data does not fit or a chain fails."""
-    seed = secrets.randbits(32) if options.seed is None else int(options.seed)
-    module, exact = import_module(plan.module), plan.kind is Kind.DENSITY
-    with _as_problems(plan):
-        models = [
-            module.Model(plan.dataset.values, rng=np.random.default_rng(s), warmup=options.warmup, thin=options.thin)
-            for s in np.random.SeedSequence(seed).spawn(1 if exact else options.chains)
-        ]
-        variables = _kept(plan, plan.describe(models[0]), options)
-        marginals = models[0].probabilities(plan.entry) if exact else {}
-        keep = list(variables) if options.keep else None
-        chains = [{} if exact else model.draw(plan.entry, options.draws, keep=keep) for model in models]
-    arrays = {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
-    draws = {} if exact else {name: arrays[name] for name in variables}
-    if plan.kind is Kind.ESTIMATOR:
-        draws[LOG_WEIGHT] = _usable_weights(plan, arrays[LOG_WEIGHT])
-    notes = (*plan.dataset.notes, *getattr(models[0], "notes", ()))
+    """Raises Rejected if the data does not fit or a chain fails. After Ctrl-C, the result holds the draws so far."""
+    exact = plan.kind is Kind.DENSITY
+    if options.scheduler is not None and not exact:
+        require_extra("dask", "running on a cluster")
+    checkpoint = None
+    if options.checkpoint is not None and not exact:
+        refuse_to_overwrite(options.checkpoint, options.data_files)
+        checkpoint = Checkpoint(options.checkpoint, plan, options)
+    job = _job(plan, options, checkpoint)
+    with _as_problems(plan), job.portable_errors():
+        # Faults in the data show here, before any thread or worker starts.
+        model = job.new_model(0)
+        variables = _kept(plan, plan.describe(model), options)
+        notes = [*plan.dataset.notes, *getattr(model, "notes", ())]
+        if exact:
+            marginals = model.probabilities(plan.entry)
+            return _result(plan, options, job.seed, variables, notes, {name: marginals[name] for name in variables})
+        require_room(variables, options, weighted=plan.kind is Kind.ESTIMATOR)
+        job.draw_bytes, job.paused = 8 + sum(map(bytes_a_draw, variables.values())), {0: (Position(), model)}
+        ledger = Ledger(options.chains, options.draws)
+        notes += checkpoint.load(ledger) if checkpoint else ()
+        sample(job, ledger, options, checkpoint, warms_up=plan.kind is not Kind.ESTIMATOR)
+    return _with_draws(_result(plan, options, job.seed, variables, notes, {}), plan, ledger)
+
+
+def _job(plan: Plan, options: RunOptions, checkpoint: Checkpoint | None) -> Job:
+    seeds = (options.seed, checkpoint.seed if checkpoint else None, secrets.randbits(32))
+    return Job(
+        module_name=plan.module.name,
+        source=plan.module.read_bytes(),
+        data=plan.dataset.values,
+        entry=plan.entry,
+        keep=tuple(dict.fromkeys(options.keep)) or None,
+        seed=next(int(seed) for seed in seeds if seed is not None),
+        draws=int(options.draws),
+        warmup=int(options.warmup),
+        thin=int(options.thin),
+        snapshots=checkpoint is not None or options.scheduler is not None,
+    )
+
+
+def _result(
+    plan: Plan,
+    options: RunOptions,
+    seed: int,
+    variables: Mapping[str, Variable],
+    notes: list[str],
+    marginals: Mapping[str, NDArray[np.float64]],
+) -> Result:
     doubts = [Problem("data", NOWHERE, note.removeprefix(_WARNING)) for note in notes if note.startswith(_WARNING)]
     return Result(
         entry=plan.entry,
@@ -44,15 +92,36 @@ def run(plan: Plan, options: RunOptions) -> Result:
         options=options,
         seed=seed,
         variables=variables,
-        draws=draws,
-        statistics={name: array for name, array in arrays.items() if name not in draws},
-        marginals={name: marginals[name] for name in variables} if exact else {},
+        draws={},
+        marginals=marginals,
         observed=plan.observed,
         estimates_evidence=plan.estimates_evidence,
-        divergences=sum(getattr(model, "divergences", 0) for model in models),
         notes=tuple(note for note in notes if not note.startswith(_WARNING)),
         setup_warnings=(*doubts, *plan.warnings),
         writers=plan.writers,
+    )
+
+
+def _with_draws(result: Result, plan: Plan, ledger: Ledger) -> Result:
+    chains, length, arrays = ledger.abreast()
+    warnings = list(result.setup_warnings)
+    if ledger.warms_up_again:
+        warnings.append(cautions.REWARMED)
+    if ledger.unfinished():
+        warnings.append(cautions.about_interruption(chains, length, result.options))
+        if not length:
+            raise Interrupted(warnings[-1])
+    draws = {name: arrays[name] for name in result.variables}
+    if plan.kind is Kind.ESTIMATOR:
+        draws[LOG_WEIGHT] = _usable_weights(plan, arrays[LOG_WEIGHT])
+    return replace(
+        result,
+        options=replace(result.options, chains=chains, draws=length),
+        draws=draws,
+        statistics={name: array for name, array in arrays.items() if name not in draws},
+        divergences=sum(chain.divergences for chain in ledger.chains),
+        interrupted=bool(ledger.unfinished()),
+        setup_warnings=tuple(warnings),
     )
 
 
@@ -65,12 +134,11 @@ def _kept(plan: Plan, variables: Mapping[str, Variable], options: RunOptions) ->
 
 @contextmanager
 def _as_problems(plan: Plan) -> Iterator[None]:
-    module = import_module(plan.module)
     try:
         yield
-    except module.DataError as error:
-        raise Rejected(plan.dataset.blame(error)) from None
-    except module.RunError as error:
+    except ChainError as error:
+        if error.about_data:
+            raise Rejected(plan.dataset.blame(error)) from None
         span = Span(error.file, error.line, 1, error.line, 1) if error.line else plan.span
         raise Rejected(Problem("run", span, str(error), hint=plan.dataset.unused_hint())) from None
     except MemoryError as error:

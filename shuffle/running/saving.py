@@ -1,21 +1,23 @@
 """Draws as files."""
 
 import csv
-import io
 import os
 import re
 import zipfile
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shuffle.files import write_whole
-from shuffle.running.variables import Variable
+from shuffle.reports.wording import listed
+from shuffle.running.extras import require_extra
 from typing_rules.problems import NOWHERE, Problem, Rejected
 
+if TYPE_CHECKING:
+    from shuffle.running.result import Result
+
+_PICTURES = (".png", ".svg", ".pdf")
 # The archive's comment, where it can collide with no variable and is not among `numpy.load`'s names.
 NPZ_FORMAT = b'{"format": "shuffle-draws", "version": 1}'
 
@@ -23,9 +25,24 @@ NPZ_FORMAT = b'{"format": "shuffle-draws", "version": 1}'
 def check_output(path: str | Path) -> None:
     """Raise Rejected if draws could not be saved there, so that no run is wasted."""
     path = Path(path)
-    if path.suffix.lower() not in _ENCODERS:
+    if path.suffix.lower() not in WRITERS:
         message = f"the ending of {path} names no format for draws"
-        raise Rejected(Problem("output", NOWHERE, message, hint=f"use {' or '.join(_ENCODERS)}"))
+        raise Rejected(Problem("output", NOWHERE, message, hint=f"use {listed(list(WRITERS), 'or')}"))
+    if path.suffix.lower() == ".nc":
+        require_extra("netcdf", "saving draws as .nc")
+    check_writable(path)
+
+
+def check_plot(path: str | Path) -> None:
+    """The same, for a picture."""
+    if Path(path).suffix.lower() not in _PICTURES:
+        message = f"the ending of {path} names no format for a plot"
+        raise Rejected(Problem("output", NOWHERE, message, hint=f"use {listed(_PICTURES, 'or')}"))
+    require_extra("plot", "a plot")
+    check_writable(Path(path))
+
+
+def check_writable(path: Path) -> None:
     folder = next((parent for parent in path.absolute().parents if os.path.exists(parent)), path)
     if os.path.isdir(path):
         raise Rejected(Problem("output", NOWHERE, f"cannot write {path}: it is a folder"))
@@ -33,40 +50,43 @@ def check_output(path: str | Path) -> None:
         raise Rejected(Problem("output", NOWHERE, f"cannot write {path}: {folder} is not a writable folder"))
 
 
-def save(path: Path, variables: Mapping[str, Variable], draws: Mapping[str, NDArray[Any]]) -> None:
-    check_output(path)
-    write_whole(path, _ENCODERS[path.suffix.lower()](variables, draws))
+def write_member(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> None:
+    with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+        np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def _as_npz(variables: Mapping[str, Variable], draws: Mapping[str, NDArray[Any]]) -> bytes:
-    buffer = io.BytesIO()
+def _write_npz(result: "Result", path: Path) -> None:
     # `numpy.savez` takes names as keywords, so it would misread a variable called `file`.
-    with zipfile.ZipFile(buffer, "w") as archive:
+    with path.open("wb") as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.comment = NPZ_FORMAT
-        for name, array in draws.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
-    return buffer.getvalue()
+        for name, array in result.draws.items():
+            write_member(archive, name, array)
 
 
-def _as_csv(variables: Mapping[str, Variable], draws: Mapping[str, NDArray[Any]]) -> bytes:
+def _write_netcdf(result: "Result", path: Path) -> None:
+    from shuffle.running import netcdf
+
+    netcdf.write(result, path)
+
+
+def _write_csv(result: "Result", path: Path) -> None:
+    variables, draws = result.variables, result.draws
     header = [f".{name}" if name in variables else name for name in ("chain", "draw")]
     blocks, value_names = [], []
     for name, array in draws.items():
         variable = variables.get(name)  # the weights are no variable
-        header += variable.element_names() if variable else [name]
+        header += map(_as_text, variable.element_names()) if variable else [name]
         blocks.append(variable.select(array) if variable else array[:, :, None])
         value_names.append([_as_text(label) for label in variable.value_names()] if variable else [])
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(header)
-    for at in np.ndindex(blocks[0].shape[:2] if blocks else (0, 0)):
-        row: list[Any] = list(at)
-        for block, names in zip(blocks, value_names, strict=True):
-            cells = block[at].tolist()
-            row += [names[code] for code in cells] if names else cells
-        writer.writerow(row)
-    return text.getvalue().encode(errors="backslashreplace")
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(header)
+        for at in np.ndindex(blocks[0].shape[:2] if blocks else (0, 0)):
+            row: list[Any] = list(at)
+            for block, names in zip(blocks, value_names, strict=True):
+                cells = block[at].tolist()
+                row += [names[code] for code in cells] if names else cells
+            writer.writerow(row)
 
 
 def _as_text(label: str) -> str:
@@ -75,4 +95,4 @@ def _as_text(label: str) -> str:
     return f"'{label}" if risky or label.startswith(("\t", "\r")) else label
 
 
-_ENCODERS = {".npz": _as_npz, ".csv": _as_csv}
+WRITERS = {".npz": _write_npz, ".csv": _write_csv, ".nc": _write_netcdf}

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LOG_WEIGHT = "log_weight"
+LONG_ARRAY = 20  # an array of more elements is shown in short
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Variable:
     sizes: Mapping[str, int]
     labels: Mapping[str, tuple[str, ...]]
     first_index: int = 0  # the name of the first position on an axis that has no labels
+    numbers: tuple[float, ...] = ()  # what a finite variable's values stand for, if not their positions
 
     def value_names(self) -> tuple[str, ...]:
         """A finite variable's values, by label or else by number; nothing for any other variable."""

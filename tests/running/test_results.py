@@ -44,7 +44,7 @@ def test_the_report_names_target_elements_and_gives_their_figures(rng):
     result = result_of([grid, variable("rain", domain="Bool")], draws)
     report = result.report()["variables"]
     assert list(report) == ["grid[north,1]", 'grid["a,b",2]', "rain"]
-    expected = {"mean": 5, "sd": 2, "ess_bulk": 20_000, "r_hat": 1}
+    expected = {"mean": 5, "sd": 2, "ess_bulk": 20_000, "ess_tail": 20_000, "r_hat": 1}
     assert report['grid["a,b",2]'] == pytest.approx(expected, rel=0.05)
     assert report["rain"]["probabilities"] == pytest.approx({"false": 0.3, "true": 0.7}, abs=0.01)
     assert result.warnings == ()

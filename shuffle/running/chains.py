@@ -1,0 +1,145 @@
+"""A chain is run in legs. A leg is a function of plain values, so it can run in any thread or process, or run again."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from shuffle.running.cache import import_module, store_module
+from shuffle.running.plan import Arrays, Resumable
+
+_LEG_BYTES = 1 << 25  # of draws, which are held twice until the leg ends
+_GROWTH = 8  # a few steps tell the pace too roughly to trust it further
+
+
+class ChainError(Exception):
+    """A module's `DataError` or `RunError`, in a class that a process without the module can receive."""
+
+    about_data = False
+    name = file = ""
+    index: tuple[int, ...] = ()
+    line = 0
+
+
+@dataclass(frozen=True)
+class Position:
+    warmed: int = 0
+    drawn: int = 0
+
+
+@dataclass(frozen=True)
+class Leg:
+    chain: int
+    start: Position
+    snapshot: Arrays | None  # None at a chain's beginning, or where its model never leaves the process
+    exact: bool  # this very module made the snapshot
+    seconds: float
+    stride: int  # steps that the first call may take
+
+
+@dataclass(frozen=True)
+class Outcome:
+    chain: int
+    end: Position
+    pieces: tuple[Arrays, ...]  # of draws
+    divergences: int
+    snapshot: Arrays | None
+    stride: int
+
+
+@dataclass
+class Job:
+    """What all the chains share. It holds the module's source, since a worker may not see our files."""
+
+    module_name: str
+    source: bytes
+    data: Mapping[str, Any]
+    entry: str
+    keep: tuple[str, ...] | None
+    seed: int
+    draws: int
+    warmup: int
+    thin: int
+    snapshots: bool  # each leg ends with one
+    draw_bytes: int = 1
+    paused: dict[int, tuple[Position, Any]] = field(default_factory=dict)  # this process's models, by chain
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "module"} | {"paused": {}}
+
+    @cached_property
+    def module(self) -> ModuleType:
+        return import_module(store_module(self.module_name, self.source))
+
+    def new_model(self, chain: int) -> Any:
+        """A chain's stream depends on the seed and its number alone."""
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(chain,)))
+        return self.module.Model(self.data, rng=rng, warmup=self.warmup, thin=self.thin)
+
+    @contextmanager
+    def portable_errors(self) -> Iterator[None]:
+        module = self.module
+        try:
+            yield
+        except (module.DataError, module.RunError) as error:
+            failure = ChainError(str(error))
+            vars(failure).update(vars(error), about_data=isinstance(error, module.DataError))
+            raise failure from None
+
+
+def can_pause(model: Any, entry: str) -> bool:
+    return isinstance(model, Resumable) and model.can_pause(entry)
+
+
+def run_leg(job: Job, leg: Leg) -> Outcome:
+    """How far a leg gets depends on the clock, but the chain's draws do not."""
+    with job.portable_errors():
+        model = _model_at(job, leg)
+        before = getattr(model, "divergences", 0)
+        if pausing := can_pause(model, job.entry):
+            end, pieces, stride = _advance(job, leg, model)
+        else:
+            end, pieces, stride = Position(job.warmup, job.draws), [model.draw(job.entry, job.draws, keep=job.keep)], 1
+        snapshot = model.snapshot() if pausing and job.snapshots else None
+    outcome = Outcome(leg.chain, end, tuple(pieces), getattr(model, "divergences", 0) - before, snapshot, stride)
+    if end.drawn < job.draws:
+        job.paused[leg.chain] = end, model
+    return outcome
+
+
+def _model_at(job: Job, leg: Leg) -> Any:
+    position, model = job.paused.pop(leg.chain, (None, None))
+    if model is None or (position != leg.start and leg.snapshot is None):
+        position, model = Position(), job.new_model(leg.chain)
+    if leg.snapshot is not None and (position != leg.start or not leg.exact):
+        try:
+            model.restore(leg.snapshot, exactly=leg.exact)
+        except (KeyError, ValueError, TypeError) as error:
+            raise ChainError(f"the saved state of chain {leg.chain} does not fit the program: {error}") from None
+    return model
+
+
+def _advance(job: Job, leg: Leg, model: Resumable) -> tuple[Position, list[Arrays], int]:
+    drawn, stride, pieces = leg.start.drawn, leg.stride, []
+    last = min(job.draws, drawn + math.ceil(_LEG_BYTES / job.draw_bytes))
+    remaining, deadline = model.warm_up(job.entry, 0), time.monotonic() + leg.seconds
+    while drawn < last:
+        began = time.monotonic()
+        if remaining:
+            steps = min(stride, remaining)
+            remaining = model.warm_up(job.entry, steps)
+        else:
+            count = min(math.ceil(stride / job.thin), last - drawn)
+            pieces.append(model.draw(job.entry, count, keep=job.keep))
+            steps, drawn = count * job.thin, drawn + count
+        now = time.monotonic()
+        stride = max(1, min(_GROWTH * stride, int(steps * leg.seconds / 2 / max(now - began, 1e-6))))
+        if now >= deadline:
+            break
+    return Position(job.warmup - remaining, drawn), pieces, stride

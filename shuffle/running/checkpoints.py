@@ -1,0 +1,170 @@
+"""A run's state as one zip file of JSON and plain arrays. It holds no pickle and no code. See docs/formats.md."""
+
+import hashlib
+import json
+import os
+import time
+import zipfile
+import zlib
+from collections.abc import Mapping
+from numbers import Number
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shuffle.files import drafting, remove_drafts
+from shuffle.running.chains import Job, Position
+from shuffle.running.ledger import Chain, Ledger
+from shuffle.running.options import RunOptions
+from shuffle.running.plan import Plan
+from shuffle.running.saving import check_writable, write_member
+from typing_rules.problems import NOWHERE, Problem, Rejected
+
+FORMAT, VERSION = "shuffle-checkpoint", 1
+_MANIFEST = "checkpoint.json"
+_RUNNING_TO_WRITING = 20  # a large checkpoint is written less often, so that it takes a twentieth of the time at most
+_DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError, RuntimeError, AttributeError)
+_COMPLAINTS = {"source": "the program has changed", "data": "the data has changed"}
+
+
+class Checkpoint:
+    def __init__(self, path: str | Path, plan: Plan, options: RunOptions) -> None:
+        """Raises Rejected if the file may not be written, or cannot be resumed."""
+        self.path, self._options = Path(path), options
+        self._due = time.monotonic() + options.checkpoint_every
+        self._module = hashlib.sha256(plan.module.read_bytes()).hexdigest()
+        self._run = {
+            "source": plan.source_hash,
+            "entry": plan.entry,
+            "data": _data_hash(plan.dataset.values),
+            "chains": int(options.chains),
+            "warmup": int(options.warmup),
+            "thin": int(options.thin),
+            "keep": sorted(set(options.keep)),
+        }
+        check_writable(self.path)
+        self._saved = self._manifest() if self.path.exists() else None
+        if self._saved and not options.resume:
+            raise self._refusal("already holds a run", "add --resume to go on with it, or remove it to start afresh")
+        if self._saved:
+            self._require_same_run(self._saved)
+        remove_drafts(self.path)
+
+    @property
+    def seed(self) -> int | None:
+        return int(self._saved["seed"]) if self._saved else None
+
+    def load(self, ledger: Ledger) -> list[str]:
+        """Fill the ledger from the file, if there is one. Returns notes."""
+        if not self._saved:
+            return [f"{self.path} did not exist yet, so the run started afresh"] if self._options.resume else []
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                for number, saved in zip(range(len(ledger.chains)), self._saved["chains"], strict=True):
+                    ledger.chains[number] = self._load_chain(archive, ledger, number, saved, self._saved["arrays"])
+        except (*_DAMAGE, OSError) as error:
+            raise self._damaged(error) from None
+        ledger.warms_up_again = any(not ledger.chains[number].exact for number in ledger.unfinished())
+        drawn = sum(chain.position.drawn for chain in ledger.chains)
+        return [f"resumed {self.path}, which held {drawn:,} of the {len(ledger.chains) * ledger.draws:,} draws"]
+
+    def save_if_due(self, job: Job, ledger: Ledger) -> None:
+        if time.monotonic() >= self._due:
+            self.save(job, ledger)
+
+    def save(self, job: Job, ledger: Ledger) -> None:
+        began = time.monotonic()
+        chains = [
+            {
+                "warmed": chain.position.warmed,
+                "drawn": chain.position.drawn,
+                "divergences": chain.divergences,
+                "module": self._module if chain.exact else None,
+                "state": list(chain.snapshot or ()),
+            }
+            for chain in ledger.chains
+        ]
+        manifest = {"format": FORMAT, "version": VERSION, "run": self._run, "seed": job.seed}
+        with drafting(self.path) as draft, draft.open("wb") as stream:
+            with zipfile.ZipFile(stream, "w") as archive:
+                archive.writestr(_MANIFEST, json.dumps(manifest | {"arrays": list(ledger.arrays), "chains": chains}))
+                for number, chain in enumerate(ledger.chains):
+                    for at, array in enumerate(ledger.arrays.values()):
+                        write_member(archive, f"{number}/draws/{at}", array[number, : chain.position.drawn])
+                    for at, array in enumerate((chain.snapshot or {}).values()):
+                        write_member(archive, f"{number}/state/{at}", array)
+            stream.flush()
+            os.fsync(stream.fileno())  # the old file goes only once the new one would outlast a power cut
+        now = time.monotonic()
+        self._due = now + max(self._options.checkpoint_every, _RUNNING_TO_WRITING * (now - began))
+
+    def _load_chain(
+        self, archive: zipfile.ZipFile, ledger: Ledger, number: int, saved: Mapping[str, Any], names: list[str]
+    ) -> Chain:
+        position = Position(int(saved["warmed"]), int(saved["drawn"]))
+        if position.drawn > ledger.draws:
+            raise self._refusal(f"holds more than {ledger.draws:,} draws a chain", "raise --draws")
+        if 0 < position.drawn < ledger.draws and not saved["state"]:
+            hint = f"resume with --draws {position.drawn}, or start afresh"
+            raise self._refusal("holds chains that were made in one piece, and cannot be made longer", hint)
+        for at, name in enumerate(names):
+            rows = _read_member(archive, f"{number}/draws/{at}")
+            ledger.rows(name, number, rows.shape[1:], rows.dtype)[: position.drawn] = rows
+        state = {name: _read_member(archive, f"{number}/state/{at}") for at, name in enumerate(saved["state"])}
+        return Chain(position, int(saved["divergences"]), state or None, not state or saved["module"] == self._module)
+
+    def _manifest(self) -> dict[str, Any]:
+        try:
+            if not self.path.is_file():
+                raise ValueError("it is not an ordinary file")
+            with zipfile.ZipFile(self.path) as archive:
+                manifest = dict(json.loads(archive.read(_MANIFEST)))
+            if manifest["format"] != FORMAT:
+                raise ValueError("it names another format")
+            if manifest["version"] > VERSION:
+                raise self._refusal(f"has version {manifest['version']} of the format", "use a newer Shuffle")
+            return manifest | {"run": {key: manifest["run"][key] for key in self._run}, "seed": int(manifest["seed"])}
+        except (*_DAMAGE, OSError) as error:
+            raise self._damaged(error) from None
+
+    def _require_same_run(self, saved: Mapping[str, Any]) -> None:
+        wanted = self._run | ({} if self._options.seed is None else {"seed": self._options.seed})
+        found = saved["run"] | {"seed": saved["seed"]}
+        differences = [
+            _COMPLAINTS.get(key, f"its {key} was {found[key]!r}, not {value!r}")
+            for key, value in wanted.items()
+            if found[key] != value
+        ]
+        if differences:
+            hint = "resume with the program, data and options that started it, or name another checkpoint"
+            raise self._refusal(f"belongs to another run: {'; '.join(differences)}", hint)
+
+    def _damaged(self, error: Exception) -> Rejected:
+        return self._refusal(f"is damaged, or is no checkpoint ({error})", "it is left as it is; name another file")
+
+    def _refusal(self, complaint: str, hint: str) -> Rejected:
+        return Rejected(Problem("checkpoint", NOWHERE, f"{self.path} {complaint}", hint=hint))
+
+
+def _read_member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    with archive.open(f"{name}.npy") as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        member.read()  # the checksum is tested on reaching the end
+    return array
+
+
+def _data_hash(values: Mapping[str, Any]) -> str:
+    """Of the values, whichever file or type of array they came in. It is part of the format, so it must not change."""
+    digest = hashlib.sha256()
+    for name in sorted(name for name in values if values[name] is not None):  # None marks a key that is not used
+        value = values[name]
+        array = np.asarray(value) if hasattr(value, "dtype") else np.array(value, dtype=object)
+        kinds = set(map(type, array.flat)) if array.dtype.kind not in "biuf" else set()
+        digest.update(json.dumps([name, array.shape]).encode())
+        if all(issubclass(kind, Number | np.bool_) for kind in kinds):
+            digest.update(array.astype("<f8").tobytes())
+        else:
+            digest.update(json.dumps(list(map(str, array.flat))).encode())
+    return digest.hexdigest()

@@ -1,0 +1,74 @@
+"""Where legs run: in this process's threads, or on a cluster (see `cluster`)."""
+
+import os
+import threading
+import time
+from queue import Empty, SimpleQueue
+from typing import Protocol
+
+from shuffle.running.chains import Job, Leg, Outcome, run_leg
+
+_PATIENCE = 1.0  # seconds to wait for legs that are no longer wanted
+
+
+class Executor(Protocol):
+    leg_seconds: float  # long enough to hide the cost of starting a leg
+
+    def submit(self, leg: Leg) -> None: ...
+
+    def next_outcome(self, timeout: float) -> Outcome | None:
+        """None if no leg ends in time. Raises what a leg raised."""
+
+    def waiting_for(self) -> str:
+        """What keeps legs from running, if anything does."""
+
+    def close(self) -> None:
+        """Abandon the legs that have not ended."""
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """Chains take turns, so they keep abreast. The standard pool would hold up the exit until a long leg had ended."""
+
+    leg_seconds = 0.2
+
+    def __init__(self, job: Job, count: int) -> None:
+        self._job, self._closed = job, False
+        self._legs: SimpleQueue[Leg | None] = SimpleQueue()
+        self._outcomes: SimpleQueue[Outcome | BaseException] = SimpleQueue()
+        self._threads = [threading.Thread(target=self._work, name="shuffle-chain", daemon=True) for _ in range(count)]
+        for thread in self._threads:
+            thread.start()
+
+    def submit(self, leg: Leg) -> None:
+        self._legs.put(leg)
+
+    def next_outcome(self, timeout: float) -> Outcome | None:
+        try:
+            outcome = self._outcomes.get(timeout=timeout)
+        except Empty:
+            return None
+        if isinstance(outcome, BaseException):
+            raise outcome
+        return outcome
+
+    def waiting_for(self) -> str:
+        return ""
+
+    def close(self) -> None:
+        self._closed = True
+        for _ in self._threads:
+            self._legs.put(None)
+        deadline = time.monotonic() + _PATIENCE
+        for thread in self._threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+
+    def _work(self) -> None:
+        while (leg := self._legs.get()) and not self._closed:
+            try:
+                self._outcomes.put(run_leg(self._job, leg))
+            except BaseException as error:
+                self._outcomes.put(error)

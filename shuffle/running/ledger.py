@@ -1,0 +1,57 @@
+"""How far each chain has come, and its draws so far."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shuffle.running.chains import Leg, Outcome, Position
+from shuffle.running.plan import Arrays
+
+
+@dataclass
+class Chain:
+    position: Position = Position()
+    divergences: int = 0
+    snapshot: Arrays | None = None
+    exact: bool = True  # the module that is running made the snapshot
+    stride: int = 1
+
+
+class Ledger:
+    def __init__(self, chains: int, draws: int) -> None:
+        self.chains, self.draws = [Chain() for _ in range(chains)], draws
+        self.arrays: dict[str, NDArray[Any]] = {}  # shaped (chain, draw, ...), and filled up to each chain's position
+        self.warms_up_again = False  # it was resumed from another module's snapshots
+
+    def unfinished(self) -> list[int]:
+        return [number for number, chain in enumerate(self.chains) if chain.position.drawn < self.draws]
+
+    def next_leg(self, number: int, seconds: float) -> Leg:
+        chain = self.chains[number]
+        return Leg(number, chain.position, chain.snapshot, chain.exact, seconds, chain.stride)
+
+    def record(self, outcome: Outcome) -> None:
+        chain = self.chains[outcome.chain]
+        start = chain.position.drawn
+        for piece in outcome.pieces:
+            for name, array in piece.items():
+                self.rows(name, outcome.chain, array.shape[1:], array.dtype)[start : start + len(array)] = array
+            start += max(map(len, piece.values()), default=0)
+        divergences = chain.divergences + outcome.divergences
+        self.chains[outcome.chain] = Chain(outcome.end, divergences, outcome.snapshot, True, outcome.stride)
+
+    def rows(self, name: str, chain: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+        if name not in self.arrays:
+            self.arrays[name] = np.empty((len(self.chains), self.draws, *shape), dtype)
+        rows: NDArray[Any] = self.arrays[name][chain]
+        return rows
+
+    def abreast(self) -> tuple[int, int, dict[str, NDArray[Any]]]:
+        """The most draws that can be kept with chains of one length: how many chains, their length, and the arrays."""
+        drawn = np.array([chain.position.drawn for chain in self.chains])
+        length = max(sorted(drawn.tolist()), key=lambda length: length * (drawn >= length).sum())
+        kept = np.flatnonzero(drawn >= length)
+        chosen = slice(len(kept)) if kept[-1] == len(kept) - 1 else kept  # a slice copies nothing
+        return len(kept), length, {name: array[chosen, :length] for name, array in self.arrays.items()}

@@ -1,0 +1,74 @@
+"""Handing out legs until every chain has its draws, or the user has had enough."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+
+from shuffle.running.chains import Job
+from shuffle.running.checkpoints import Checkpoint
+from shuffle.running.executors import Executor, Threads, available_cores
+from shuffle.running.ledger import Ledger
+from shuffle.running.options import RunOptions
+from shuffle.running.progress import ProgressBar
+from typing_rules.problems import Rejected
+
+_POLL_SECONDS = 0.1
+
+
+def sample(job: Job, ledger: Ledger, options: RunOptions, checkpoint: Checkpoint | None, warms_up: bool) -> None:
+    """Fill the ledger. Ctrl-C leaves it whole but unfinished."""
+    if not ledger.unfinished():
+        return
+    with (
+        closing(_executor(job, options)) as executor,
+        closing(ProgressBar(ledger, options, warms_up)) as bar,
+        _deferred_interrupt() as interrupted,
+    ):
+        try:
+            for chain in ledger.unfinished():
+                executor.submit(ledger.next_leg(chain, executor.leg_seconds))
+            while ledger.unfinished() and not interrupted.is_set():
+                if outcome := executor.next_outcome(_POLL_SECONDS):
+                    ledger.record(outcome)
+                    if outcome.end.drawn < ledger.draws:
+                        executor.submit(ledger.next_leg(outcome.chain, executor.leg_seconds))
+                    if checkpoint:
+                        checkpoint.save_if_due(job, ledger)
+                bar.update(executor.waiting_for())
+        except Exception:
+            # A run that never moved leaves no file to stand in the way of the next try.
+            if checkpoint and any(chain.snapshot or chain.position.drawn for chain in ledger.chains):
+                with suppress(Rejected):
+                    checkpoint.save(job, ledger)
+            raise
+        if checkpoint:
+            checkpoint.save(job, ledger)
+
+
+def _executor(job: Job, options: RunOptions) -> Executor:
+    if options.scheduler is None:
+        return Threads(job, min(options.cores or available_cores(), options.chains))
+    from shuffle.running.cluster import Cluster
+
+    return Cluster(job, options.scheduler)
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C only sets the event, so it cannot tear the ledger. A second one acts as usual."""
+    interrupted = threading.Event()
+    usual = signal.default_int_handler
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is not usual:
+        yield interrupted
+        return
+
+    def note(*_: object) -> None:
+        signal.signal(signal.SIGINT, usual)
+        interrupted.set()
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, usual)

@@ -129,9 +129,9 @@ _BOUNDS: dict[Support | None, Callable[..., Sequence[Expr]]] = {
 
 def _indices_of(read: Expr, unknown: Unknown) -> Indices:
     """Where a single element stands in its variable, from the read of it."""
-    if read.op == "row":
-        return unbind(read)[1][0].args[1:-1]
-    return () if unknown.axes else read.args[1:]
+    if unknown.axes:
+        return ()
+    return unbind(read)[1][0].args[1:-1] if read.op == "row" else read.args[1:]
 
 
 def _declared(symbol: Expr) -> Step:

@@ -133,7 +133,7 @@ class Densities:
                 unknown = local(variable, array.data.values, array.data.axes)
                 body = _with_members(body, array, row(element, member), len(element), unknown)
                 unknowns.append(Unknown(variable, unknown, row(element, member)))
-                at.append(array)
+                at.append(symbols.read(variable, ()))
                 continue
             unknown = symbols.fresh_value(variable, variable)
             if not array.data.axes and exists is TRUE:

@@ -8,8 +8,9 @@ program.run({"x": xs, "Clusters": 3}, seed=1).draws
 
 from shuffle.api import AssumptionWarning, Program, load
 from shuffle.checking import Check
+from shuffle.data_sources import DataFile
 from shuffle.explaining import Explanation
 from typing_rules.problems import Problem, Rejected
 
 __version__ = "0.1.0"
-__all__ = ["AssumptionWarning", "Check", "Explanation", "Problem", "Program", "Rejected", "load"]
+__all__ = ["AssumptionWarning", "Check", "DataFile", "Explanation", "Problem", "Program", "Rejected", "load"]

@@ -23,6 +23,7 @@ LogFormat = Literal["markdown", "json", "html"]
 # Each `Reading` is named, not imported, so that a program pays for no front end but its own.
 _FRONT_ENDS = {
     ".sfl": "shuffle.typed:TypedReading",
+    ".prob": "shuffle.prob.reading:ProbReading",
     ".stan": "shuffle.stan.reading:StanReading",
     ".bif": "shuffle.networks.reading:NetworkReading",
 }
@@ -65,6 +66,10 @@ class Reading(ABC):
 
     def explain(self, definition: str, passes: bool) -> Explanation:
         raise self._not_offered("an explanation")
+
+    def with_method(self, method: str) -> Reading:
+        """For a language whose modules each hold one method."""
+        raise self._not_offered("a module for one method")
 
     def extract(self, optimize: bool) -> Extraction:
         raise self._not_offered("a module")

@@ -1,6 +1,7 @@
 """Checks data against a model's declarations, since compiled loops check nothing."""
 
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any, NamedTuple
@@ -29,7 +30,9 @@ class ElementError(DataError):
 
 def load_data(domains: Mapping[str, Domain], fields: Mapping[str, Field], data: Mapping[str, Any]) -> Loaded:
     """Every domain's size and labels, every constant, and the variables that `data` supplies."""
-    data = dict(data)
+    columns = getattr(data, "columns", None)  # of a data frame
+    data = dict(data) if columns is None else {key: data[key] for key in columns}
+    data |= _from_categories(domains, fields, data)
     unused = [str(key) for key in data if key not in domains and key not in fields]
     arrays = {name: _read_array(name, data[name]) for name in fields if name in data}
     defaults = {}
@@ -54,6 +57,8 @@ def load_data(domains: Mapping[str, Domain], fields: Mapping[str, Field], data: 
             supply = f", or supply {spanning}" if spanning else ""
             raise _lacking(f"nothing gives the size of {name}: set {name}{supply}", name, unused)
 
+    for name in arrays:
+        arrays[name] = _in_label_order(name, data[name], arrays[name], _all_axes(fields[name]), labels)
     values = {name: _typed(name, fields[name], array, sizes, labels) for name, array in (arrays | defaults).items()}
     for key in unused:
         guess = _near_miss(key, [name for name in (*domains, *fields) if name not in data and name != "Bool"])
@@ -69,7 +74,49 @@ def convert(
     array = _read_array(name, value)
     if array.ndim or not field.random:
         _check_rank(name, field, array)
-    return _typed(name, field, array, sizes, labels)
+    return _typed(name, field, _in_label_order(name, value, array, _all_axes(field), labels), sizes, labels)
+
+
+def _from_categories(
+    domains: Mapping[str, Domain], fields: Mapping[str, Field], data: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Labels, in their own order, for each domain that has none and whose values are all of one categorical type."""
+    found: dict[str, Any] = {}
+    for name, domain in domains.items():
+        columns = [key for key, field in fields.items() if key in data and field[:2] == ("finite", name)]
+        kinds = {_categories(data[key]) for key in columns}
+        if len(kinds) != 1 or domain.labels or name in data:
+            continue
+        (categories,) = kinds
+        if categories and all(isinstance(category, str) for category in categories):
+            found[name] = list(categories)
+        elif categories and domain.size is None:  # numbers that name things, such as years
+            found[name] = list(map(str, categories))
+            for key in columns:
+                codes = np.asarray(getattr(data[key], "cat", data[key]).codes)
+                found[key] = np.array([*found[name], None], dtype=object)[codes]  # a missing value's code is -1
+    return found
+
+
+def _categories(value: Any) -> tuple[Any, ...]:
+    """Those of a pandas Categorical or a polars Enum. A polars Categorical has none of its own."""
+    categories = getattr(getattr(value, "dtype", None), "categories", None)
+    return tuple(categories.to_list()) if categories is not None and hasattr(categories, "to_list") else ()
+
+
+def _in_label_order(
+    name: str, value: Any, array: NDArray[Any], axes: tuple[str, ...], labels: Mapping[str, tuple[str, ...]]
+) -> NDArray[Any]:
+    """A pandas object whose rows or columns are named is read by those names, not by position."""
+    for at, (axis, index) in enumerate(zip(axes, getattr(value, "axes", ()), strict=False)):
+        written = list(index)
+        if labels.get(axis) and all(isinstance(label, str) for label in written):
+            if sorted(written) != sorted(labels[axis]):
+                known = f"the labels of {axis} are {_listed(labels[axis])}"
+                raise DataError(f"{name} is indexed by {_listed(tuple(written))}, but {known}", name)
+            position = {label: code for code, label in enumerate(written)}
+            array = array.take([position[label] for label in labels[axis]], axis=at)
+    return array
 
 
 def _stated_sizes(
@@ -130,6 +177,10 @@ def _read_array(name: str, value: Any) -> NDArray[Any]:
         _refuse(name, None, np.ma.getmaskarray(value), "is missing")
     try:
         array = np.asarray(value) if hasattr(value, "dtype") else np.array(value, dtype=object)
+        if array.dtype.kind in "mM":  # as objects, these could pass for counts of nanoseconds
+            raise DataError(f"{name} holds dates or durations; turn them into numbers or text", name)
+        if array.dtype.kind == "S":
+            array = np.char.decode(array, "utf-8")
         if array.dtype.kind not in "biuf":
             array = _one_kind(name, array.astype(object))
     except DataError:
@@ -152,14 +203,17 @@ def _one_kind(name: str, cells: NDArray[Any]) -> NDArray[Any]:
     if set(kinds.values()) == {"text"} and "" not in cells.ravel().tolist():
         return cells
     first = cells.flat[0]
+    found = [kinds[type(cell)] for cell in cells.ravel().tolist()]
+    usual = max(("a number", *dict.fromkeys(filter(None, found))), key=found.count)
     for index, cell in np.ndenumerate(cells):
-        kind, usual = kinds[type(cell)], kinds[type(first)]
-        if cell is None or (isinstance(cell, float) and np.isnan(cell)) or (kind == "text" and not cell):
+        kind = kinds[type(cell)]
+        is_null = cell is None or type(cell).__name__ in ("NAType", "NaTType")  # pandas has two of its own
+        if is_null or (isinstance(cell, float) and np.isnan(cell)) or (kind == "text" and not cell):
             raise ElementError(name, index, "is missing")
         if not kind:
             raise ElementError(name, index, f"is a {type(cell).__name__}, not a number, a label, true or false")
         if kind != usual:
-            raise ElementError(name, index, f"is {kind} ({repr(cell):.40}), but the first entry is {usual}")
+            raise ElementError(name, index, f"is {kind} ({repr(cell):.40}), where other entries are each {usual}")
         if kind == "a list" and len(cell) != len(first):
             raise ElementError(name, index, f"has length {len(cell)}, but the first entry has length {len(first)}")
     raise DataError(f"{name} is not a rectangular array", name)
@@ -168,7 +222,7 @@ def _one_kind(name: str, cells: NDArray[Any]) -> NDArray[Any]:
 def _kind_of(kind: type) -> str:
     words = (
         ((bool, np.bool_), "true or false"),
-        (Real, "a number"),
+        ((Real, Decimal), "a number"),
         (str, "text"),
         ((list, tuple, np.ndarray), "a list"),
     )
@@ -205,6 +259,9 @@ def _typed(
 def _codes(name: str, domain: str, array: NDArray[Any], size: int, labels: tuple[str, ...]) -> NDArray[Any]:
     if array.dtype == object:
         code_of = {label: code for code, label in enumerate(labels)}
+        if domain == "Bool":
+            truth = {"false": 0, "no": 0, "true": 1, "yes": 1}
+            code_of = {cell: truth.get(cell.lower(), -1) for cell in set(array.ravel().tolist())}
         codes = np.array([code_of.get(cell, -1) for cell in array.ravel().tolist()], np.int64).reshape(array.shape)
         unlabelled = f"{domain} has a size and no labels: give numbers from 0, or set {domain} to its list of labels"
         _refuse(name, array, codes < 0, f"the labels of {domain} are {_listed(labels)}" if labels else unlabelled)

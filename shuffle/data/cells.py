@@ -7,40 +7,104 @@ from typing import Any
 import numpy as np
 
 from shuffle.data.entries import Entry
+from shuffle.data.labels import closest_label
+from shuffle.data.numerals import MARKS, PLAIN, fitting_marks, is_number, value_of
 from typing_rules.model import Sort, ValueType
 from typing_rules.problems import Rejected
 
-MISSING_MARKS = frozenset({"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "?", "."})
-TRUTH = {"true": True, "false": False, "yes": True, "no": False, "t": True, "f": False, "1": True, "0": False}
-TRUTH |= {"1.0": True, "0.0": False}
+MISSING_MARKS = frozenset(
+    {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "?", ".", "-"}
+    | {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"}
+)
+TRUTH = dict.fromkeys(("true", "yes", "t", "y", "1", "1.0", "1,0"), True)
+TRUTH |= dict.fromkeys(("false", "no", "f", "n", "0", "0.0", "0,0"), False)
 
-# Stricter than `float`, which would take "1_000", "nan" and "infinity".
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_CODE = re.compile(r"0\d+|\d{16,}", re.ASCII)  # an identifier that would not survive as a number
 
 
-def read_column(name: str, column: Entry, value_type: ValueType, labels: Sequence[str] = ()) -> Any:
-    """The cells as numbers, truth values or labels. `labels` are those that the value's domain is known to have."""
-    cells: list[str] = column.value
-    distinct = set(cells)
+class Column:
+    """`name` is the model's name for the column. Notes on how it was read are added to `notes`."""
 
-    def refuse(is_bad: Callable[[str], bool], complaint: str, hint: str = "") -> None:
-        if bad := set(filter(is_bad, distinct)):
-            row = next(row for row, cell in enumerate(cells) if cell in bad)
-            found = f"is {cells[row]!r:.60}, {complaint}" if cells[row] else "is missing"
-            place = f"{name}[{row}] (row {row + 1} of the column {column.key!r})"
-            raise Rejected(column.problem(f"{place} {found}", row, hint if cells[row] else ""))
+    def __init__(self, name: str, entry: Entry, notes: list[str]) -> None:
+        self._name, self._entry, self._notes = name, entry, notes
+        self._cells: list[str] = entry.value
+        self._distinct = set(self._cells)
+        alone = entry.notation is not None and len(entry.notation.columns) == 1
+        hint = "in a table of one column, an empty line is an empty cell; delete it if it is only a gap"
+        self._refuse(lambda cell: not cell, "", hint if alone else "fill it in, or delete the row")
 
-    refuse(lambda cell: not cell, "")
-    if value_type == ValueType(Sort.FINITE, "Bool"):
-        refuse(lambda cell: cell.lower() not in TRUTH, "which is neither true nor false")
-        return np.array([TRUTH[cell.lower()] for cell in cells])
-    words = {cell for cell in distinct if not _NUMBER.fullmatch(cell)}
-    if value_type.sort is Sort.FINITE:
-        # Where labels look like numbers, a cell could mean either; it is read as a label.
-        if labels and (words or any(_NUMBER.fullmatch(label) for label in labels)):
-            return cells
-        if words - MISSING_MARKS:
-            return cells
-    refuse(lambda cell: cell in MISSING_MARKS, "which marks a missing value")
-    refuse(words.__contains__, "which is not a number", "write numbers with a decimal point and no unit or separator")
-    return np.array(cells, dtype=np.float64)
+    def read(self, value_type: ValueType, labels: Sequence[str] = (), labels_only: bool = False) -> Any:
+        """Numbers, truth values or labels. `labels` are those that the value's domain is known to have."""
+        if value_type == ValueType(Sort.FINITE, "Bool"):
+            self._refuse(lambda cell: cell.lower() not in TRUTH, "which is neither true nor false")
+            return np.array([TRUTH[cell.lower()] for cell in self._cells])
+        if value_type.sort is Sort.FINITE:
+            words = {cell for cell in self._distinct if not PLAIN.fullmatch(cell) or _CODE.fullmatch(cell)}
+            # Where labels look like numbers, a cell could mean either; it is read as a label.
+            if labels and (words or labels_only or any(map(PLAIN.fullmatch, labels))):
+                known = set(labels)
+                spelt = {cell: cell if cell in known else closest_label(cell, labels) for cell in self._distinct}
+                return [spelt[cell] for cell in self._cells]
+            if words - MISSING_MARKS:
+                self._doubt_labels()
+                return self._cells
+        self._refuse(MISSING_MARKS.__contains__, "which marks a missing value")
+        mark = self._decimal_mark()
+        values = {cell: value_of(cell, mark) for cell in self._distinct}
+        self._note_notation(mark)
+        return np.array([values[cell] for cell in self._cells], dtype=np.float64)
+
+    def _decimal_mark(self) -> str:
+        notation = self._entry.notation
+        assert notation
+        if chosen := notation.chosen:
+            self._refuse(lambda cell: not is_number(cell, chosen), f"which is not a number with --decimal {chosen}")
+            return chosen
+        marks = fitting_marks(self._distinct)
+        if not marks:
+            hint = "write numbers with no unit, currency or per cent sign"
+            self._refuse(lambda cell: not fitting_marks([cell]), "which is not a number", hint)
+            usual = max(MARKS, key=lambda mark: sum(is_number(cell, mark) for cell in self._cells))
+            self._refuse(lambda cell: not is_number(cell, usual), f"but other rows have the decimal mark {usual!r}")
+        used = [mark for mark in marks if any(mark in cell for cell in self._distinct)]
+        if len(marks) == 1 or not used:
+            return marks[0]
+        if len(used) == 1 and notation.takes_for_decimal(used[0]):
+            return used[0]
+        complaint = "in which the mark could separate either decimals or thousands"
+        hint = "name the file's decimal mark: --decimal . or --decimal ,"
+        raise self._refusal(lambda cell: "." in cell or "," in cell, complaint, hint)
+
+    def _note_notation(self, mark: str) -> None:
+        other = "," if mark == "." else "."
+        grouped = min((cell for cell in self._distinct if other in cell), default=None)
+        if example := grouped or (mark == "," and min((cell for cell in self._distinct if "," in cell), default=None)):
+            # With no second mark in any cell, a column of mixed decimal marks would look just the same.
+            sure = not grouped or any(other in c and (mark in c or c.count(other) > 1) for c in self._distinct)
+            doubt = not sure and not (self._entry.notation and self._entry.notation.chosen)
+            self._note(f"{example!r} in {self._name} is read as {value_of(example, mark):.15g}", doubt)
+
+    def _doubt_labels(self) -> None:
+        if marks := sorted(MISSING_MARKS & self._distinct):
+            self._note(f"{marks[0]!r} in {self._name} is read as a label, not as a missing value", doubt=True)
+        if broken := min((cell for cell in self._distinct if "\n" in cell), default=None):
+            line = (self._entry.lines or [0])[self._cells.index(broken)]
+            self._note(f"a label of {self._name} runs on from line {line}; look for a stray quote", doubt=True)
+        spellings: dict[str, str] = {}
+        for cell in sorted(self._distinct):
+            if (first := spellings.setdefault(" ".join(cell.casefold().split()), cell)) != cell:
+                self._note(f"{first!r} and {cell!r} in {self._name} are read as two different labels", doubt=True)
+                break
+
+    def _note(self, note: str, doubt: bool) -> None:
+        self._notes.append(f"{'warning: ' if doubt else ''}{self._entry.file}: {note}")
+
+    def _refuse(self, is_bad: Callable[[str], bool], complaint: str, hint: str = "") -> None:
+        if any(map(is_bad, self._distinct)):
+            raise self._refusal(is_bad, complaint, hint)
+
+    def _refusal(self, is_bad: Callable[[str], bool], complaint: str, hint: str) -> Rejected:
+        row, cell = next((row, cell) for row, cell in enumerate(self._cells) if is_bad(cell))
+        found = f"is {cell!r:.60}, {complaint}" if cell else "is missing"
+        place = f"{self._name}[{row}] (row {row + 1} of the column {self._entry.key!r})"
+        return Rejected(self._entry.problem(f"{place} {found}", row, hint))

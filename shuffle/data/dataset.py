@@ -1,15 +1,19 @@
 """Brings a run's data sources together under the model's names, and remembers where each value came from."""
 
 import json
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from shuffle.data.cells import MISSING_MARKS, TRUTH, read_column
-from shuffle.data.entries import Entry
+from shuffle.data.cells import TRUTH, Column
+from shuffle.data.entries import Entry, folded
 from shuffle.data.formats import read_file
+from shuffle.data.labels import as_labels
+from shuffle.data.numerals import PLAIN
+from shuffle.data_sources import GIVEN_TWICE
 from typing_rules.model import Model, Sort, ValueType
 from typing_rules.problems import NOWHERE, Problem, Rejected
 
@@ -38,18 +42,33 @@ class Dataset:
         return f"the data also has {_listed(self.unused)}; --set NAME={self.unused[0]} gives one to a name of the model"
 
 
-def gather(model: Model, files: Sequence[str | Path], data: Mapping[str, Any], assignments: Sequence[str]) -> Dataset:
-    """No two sources may give one name, except that an assignment overrides the others."""
-    pool = _read_sources(files, data)
+def gather(
+    model: Model,
+    files: Sequence[str | Path],
+    data: Mapping[str, Any],
+    assignments: Sequence[str],
+    *,
+    labels_only: bool = False,
+) -> Dataset:
+    """No two sources may give one name, except that an assignment overrides the others.
+
+    With `labels_only`, a number is never the position of a label.
+    """
+    notes: list[str] = []
+    wanted = [*model.declarations, *model.domains, *(text.partition("=")[2] for text in assignments)]
+    pool = _read_sources(files, data, set(map(folded, wanted)) - {"", "bool"}, notes)
     assigned: dict[str, Entry] = {}
     for assignment in assignments:
         name, entry = _assign(model, pool, assignment)
         if assigned.setdefault(name, entry) is not entry:
             raise _bad_assignment(assignment, f"{name} is set twice")
     origins = {key: _only(pool[key]) for key in pool if _knows(model, key) and key not in assigned} | assigned
+    for name, entry in _respelt(model, pool, origins).items():
+        origins[name] = entry
+        notes.append(f"{entry.source}: {entry.key!r} is taken for {name}")
     taken = {entry.key for entry in origins.values()}
     unused = tuple(key for key in pool if key not in origins and key not in taken)
-    notes = [
+    notes += [
         f"--set overrides {name} from {pool[name][0].source}"
         for name, entry in assigned.items()
         if name in pool and entry not in pool[name]
@@ -59,7 +78,7 @@ def gather(model: Model, files: Sequence[str | Path], data: Mapping[str, Any], a
     problems: list[Problem] = []
     for name in sorted(origins, key=lambda name: name not in model.domains):  # labels come before their uses
         try:
-            values[name] = _value(model, name, origins[name], values, notes)
+            values[name] = _value(model, name, origins[name], values, labels_only, notes)
         except Rejected as rejected:
             problems += rejected.problems
     if problems:
@@ -68,12 +87,12 @@ def gather(model: Model, files: Sequence[str | Path], data: Mapping[str, Any], a
     return Dataset(values | dict.fromkeys(unused), origins, unused, tuple(notes))
 
 
-def _read_sources(files: Sequence[str | Path], data: Mapping[str, Any]) -> Pool:
+def _read_sources(files: Sequence[str | Path], data: Mapping[str, Any], wanted: set[str], notes: list[str]) -> Pool:
     entries = [Entry(str(key), value) for key, value in data.items()]
     problems: list[Problem] = []
     for file in files:
         try:
-            entries += read_file(file)
+            entries += read_file(file, wanted, notes)
         except Rejected as rejected:
             problems += rejected.problems
     if problems:
@@ -86,16 +105,51 @@ def _read_sources(files: Sequence[str | Path], data: Mapping[str, Any]) -> Pool:
 
 def _only(entries: list[Entry]) -> Entry:
     first, *others = entries
-    if others:
-        where = "" if others[0].file == first.file else f", here and in {first.source}"
-        raise Rejected(others[0].problem(f"{first.key!r} is given twice{where}", hint="remove or rename one of them"))
+    if others or first.value is GIVEN_TWICE:
+        last = entries[-1]
+        where = "" if last.file == first.file else f", here and in {first.source}"
+        spelt = "" if last.key == first.key else f", once as {last.key!r}"
+        message = f"{first.key!r} is given twice{spelt}{where}"
+        raise Rejected(last.problem(message, hint="remove or rename one of them"))
     return first
 
 
+def _respelt(model: Model, pool: Pool, origins: Mapping[str, Entry]) -> dict[str, Entry]:
+    """For names that nothing gives, what a header, or a key that is no legal name, spells another way."""
+    taken = {entry.key for entry in origins.values()}
+    found: Pool = {}
+    for key in (key for key in pool if key not in taken and not _knows(model, key)):
+        entry = pool[key][0]
+        if entry.lines is not None or not key.isidentifier():
+            names = [name for name in _names_like(model, key) if _can_hold(model, name, entry)]
+            if len(names) == 1 and names[0] not in origins:
+                found.setdefault(names[0], []).extend(pool[key])
+    return {name: _only(entries) for name, entries in found.items()}
+
+
+def _names_like(model: Model, key: str) -> list[str]:
+    plain = folded(key)
+    return [name for name in (*model.domains, *model.declarations) if plain and folded(name) == plain]
+
+
+def _can_hold(model: Model, name: str, entry: Entry) -> bool:
+    """A column called `points` is not meant for the domain `Points`, nor one called `Alpha` for a single constant."""
+    declared = model.declarations.get(name)
+    many = declared is not None and bool(declared.axes or declared.value_type.sort is Sort.SIMPLEX)
+    return name != "Bool" and (entry.lines is None or many or len(entry.lines) == 1)
+
+
+def _column_like(pool: Pool, text: str) -> Entry | None:
+    alike = [entry for key in pool if folded(key) == folded(text) != "" for entry in pool[key]]
+    return _only(alike) if alike else None
+
+
 def _assign(model: Model, pool: Pool, assignment: str) -> tuple[str, Entry]:
-    name, equals, text = (part.strip() for part in assignment.partition("="))
+    name, equals, text = (part.strip() for part in unicodedata.normalize("NFC", assignment).partition("="))
     if not (name and equals and text):
         raise _bad_assignment(assignment, "it must have the form NAME=VALUE")
+    if not name.isidentifier() and not _knows(model, name) and len(alike := _names_like(model, name)) == 1:
+        name = alike[0]
     if not _knows(model, name):
         close = get_close_matches(name, [*model.domains, *model.declarations], n=1)
         raise _bad_assignment(assignment, f"the model has no {name!r}", f"did you mean {close[0]}?" if close else "")
@@ -118,25 +172,31 @@ def _assign(model: Model, pool: Pool, assignment: str) -> tuple[str, Entry]:
         return name, _only(pool[text])
     if domain is not None:
         return name, Entry(name, text, "--set")
+    if PLAIN.fullmatch(text.replace(",", ".", 1)):
+        raise _bad_assignment(assignment, "write the number with a decimal point, or a list in square brackets")
+    if column := _column_like(pool, text):
+        return name, column
     hint = f"the data has {_listed(list(pool))}" if pool else "write a number, or a list such as [1, 2]"
     raise _bad_assignment(assignment, f"{text!r} is neither a JSON value nor a name in the data", hint)
 
 
-def _value(model: Model, name: str, entry: Entry, values: Mapping[str, Any], notes: list[str]) -> Any:
-    if entry.lines is None:
-        return entry.value
+def _value(
+    model: Model, name: str, entry: Entry, values: Mapping[str, Any], labels_only: bool, notes: list[str]
+) -> Any:
     if name in model.domains:
+        if entry.lines is None:
+            return entry.value
         # One cell of digits is a size; anything else lists the labels.
         one_number = len(entry.value) == 1 and entry.value[0].isdecimal()
-        return read_column(name, entry, ValueType(Sort.COUNT))[0] if one_number else entry.value
+        return Column(name, entry, notes).read(ValueType(Sort.COUNT))[0] if one_number else entry.value
     declared = model.declarations[name]
-    domain = declared.value_type.domain
+    domain = declared.value_type.domain if declared.value_type.sort is Sort.FINITE else ""
     listed = values.get(domain)
     labels = [str(label) for label in listed] if isinstance(listed, list | tuple) else []
     labels = labels or list(model.domains[domain].labels if domain else ())
-    column = read_column(name, entry, declared.value_type, labels)
-    if isinstance(column, list) and not labels and (marks := sorted(MISSING_MARKS.intersection(column))):
-        notes.append(f"warning: {entry.file}: {marks[0]!r} in {name} is read as a label, not as a missing value")
+    if entry.lines is None:
+        return as_labels(name, entry, labels, labels_only) if labels and domain != "Bool" else entry.value
+    column = Column(name, entry, notes).read(declared.value_type, labels, labels_only)
     single = not declared.axes and declared.value_type.sort is not Sort.SIMPLEX
     return column[0] if single and len(column) == 1 else column
 

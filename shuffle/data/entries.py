@@ -1,9 +1,11 @@
 """One named value in a data source, and errors that point at it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from shuffle.data.numerals import Notation
 from typing_rules.problems import Problem, Rejected, Span
 
 
@@ -13,6 +15,7 @@ class Entry:
     value: Any  # for a table's column, the cells as text
     file: str = ""
     lines: Sequence[int] | None = None  # for a table's column, the line of each cell
+    notation: Notation | None = None  # for a table's column, how the table writes numbers
 
     @property
     def source(self) -> str:
@@ -21,6 +24,11 @@ class Entry:
     def problem(self, message: str, row: int | None = None, hint: str = "") -> Problem:
         line = self.lines[row] if self.lines and row is not None and row < len(self.lines) else 0
         return _problem(self.file, message, line, hint)
+
+
+def folded(name: str) -> str:
+    """What is left of a name when letter case, blanks and punctuation do not count."""
+    return re.sub(r"[\W_]+", "", name).casefold()
 
 
 def unreadable(file: str, message: str, line: int = 0, hint: str = "") -> Rejected:

@@ -1,40 +1,52 @@
 """Readers of data files. They know nothing of the model, so a table's cells stay text."""
 
-import csv
 import io
 import json
 import zipfile
 import zlib
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from shuffle.data.entries import Entry, unreadable
-from shuffle.decoding import NotText, decode
+from shuffle.data.tables import read_table
+from shuffle.data_sources import DataFile
+from shuffle.decoding import NotText, decode_leniently
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": "\t"}
+_WORKBOOKS = (".xlsx", ".xls", ".ods", ".numbers")
 
 
-def read_file(path: str | Path) -> list[Entry]:
+def read_file(path: str | Path, wanted: Collection[str], notes: list[str]) -> list[Entry]:
+    """`wanted` holds the folded names that the run looks for. Notes on how the file was read are added to `notes`."""
+    source = path if isinstance(path, DataFile) else DataFile(path)
     file, ending = str(path), Path(path).suffix.lower()
     try:
         content = Path(path).read_bytes()
     except OSError as error:
         raise unreadable(file, f"the data cannot be read: {error.strerror or error}") from None
     if ending == ".json":
-        return _read_json(file, _text(file, content))
-    if ending in (".csv", ".tsv"):
-        return _read_table(file, _text(file, content), "\t" if ending == ".tsv" else ",")
+        return _read_json(file, _text(source, content, notes))
+    if ending in _DELIMITERS:
+        return read_table(file, _text(source, content, notes), _DELIMITERS[ending], source.decimal, wanted, notes)
     if ending == ".npz":
         return _read_npz(file, content)
-    raise unreadable(file, "the ending names no data format", hint="use .json, .csv, .tsv or .npz")
+    hint = "save the sheet as CSV" if ending in _WORKBOOKS else "use .json, .csv, .tsv or .npz"
+    raise unreadable(file, "the ending names no data format", hint=hint)
 
 
-def _text(file: str, content: bytes) -> str:
+def _text(file: DataFile, content: bytes, notes: list[str]) -> str:
     try:
-        return decode(content)
+        text, guess = decode_leniently(content, file.encoding)
     except NotText as failure:
-        raise unreadable(file, f"this is not {failure.wanted}", failure.line, "save the file as UTF-8") from None
+        hint = "save the file as UTF-8, or name its code page with --encoding"
+        raise unreadable(str(file), f"this is not {failure.wanted}", failure.line, hint) from None
+    if guess:
+        notes.append(f"warning: {file}: {guess}; --encoding names the code page")
+    return text
 
 
 def _read_json(file: str, text: str) -> list[Entry]:
@@ -43,45 +55,21 @@ def _read_json(file: str, text: str) -> list[Entry]:
             raise unreadable(file, f"the key {repeated[0]!r} appears twice")
         return dict(pairs)
 
+    if not text.strip():
+        raise unreadable(file, "the file is empty")
     try:
         document = json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        raise unreadable(file, f"this is not JSON: {error.msg} (column {error.colno})", error.lineno) from None
+        hint = "JSON has no comments, no single quotes, and no comma before a closing bracket"
+        raise unreadable(file, f"this is not JSON: {error.msg} (column {error.colno})", error.lineno, hint) from None
     except (RecursionError, ValueError):
         raise unreadable(file, "the JSON is nested too deeply, or holds a number too long to read") from None
+    if document and isinstance(document, list) and all(isinstance(record, dict) for record in document):
+        keys = dict.fromkeys(key for record in document for key in record)
+        document = {key: [record.get(key) for record in document] for key in keys}
     if not isinstance(document, dict):
         raise unreadable(file, "JSON data must be one object of names and values", hint='such as {"x": [1.5, 2.0]}')
     return [Entry(key, value, file) for key, value in document.items()]
-
-
-def _read_table(file: str, text: str, delimiter: str) -> list[Entry]:
-    first_line = text.lstrip("\n").partition("\n")[0]
-    # Spreadsheets save "CSV" with semicolons in some countries.
-    delimiter = next((mark for mark in (delimiter, "\t", ";", ",") if mark in first_line), delimiter)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows: list[list[str]] = []
-    lines: list[int] = []
-    line = 1
-    try:
-        for row in reader:
-            # A blank line only separates rows, except in a one-column table, where it is a missing cell.
-            if len(row) > 1 or "".join(row).strip() or (rows and len(rows[0]) == 1):
-                rows.append(row or [""])
-                lines.append(line)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise unreadable(file, f"this row cannot be read: {error}", line, "look for a stray quote") from None
-    while rows and not "".join(rows[-1]).strip():
-        del rows[-1], lines[-1]
-    if len(rows) < 2:
-        raise unreadable(file, "a table needs a header row of names, and at least one row under it")
-    for number, (row, line) in enumerate(zip(rows, lines, strict=True)):
-        if len(row) != len(rows[0]):
-            message = f"row {number} has {len(row)} cells, but the header has {len(rows[0])}"
-            hint = "the header must be the first row, and decimals are written with a point"
-            raise unreadable(file, message, line, hint)
-    body, body_lines = rows[1:], lines[1:]
-    return [Entry(key.strip(), [row[at].strip() for row in body], file, body_lines) for at, key in enumerate(rows[0])]
 
 
 def _read_npz(file: str, content: bytes) -> list[Entry]:

@@ -1,0 +1,1 @@
+"""Discrete Bayesian networks: read from BIF, answered exactly, and written as models."""

@@ -17,9 +17,10 @@ from codegen.lowering.wrapping import wrapped
 from codegen.splicing import names_in, runtime_for
 
 
-def emit(module: Module, functions: Iterable[ir.Function], template: str, context: Mapping[str, Any]) -> str:
+def emit(module: Module | None, functions: Iterable[ir.Function], template: str, context: Mapping[str, Any]) -> str:
     """`template` gives the class, and its macro `usage` the head of the module. `context` holds `source_hash`."""
-    sources = [printing.source(f) for f in (*module.builders.values(), *module.inner_functions, *functions)]
+    shared = (*module.builders.values(), *module.inner_functions) if module else ()
+    sources = [printing.source(f) for f in (*shared, *functions)]
     rendered: Any = _environment().get_template(template).make_module(dict(context))
     model = wrapped(str(rendered).lstrip())
     imports, runtime = runtime_for(names_in(ast.parse("\n".join([*sources, model]))) | {"DataError", "RunError"})

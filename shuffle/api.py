@@ -107,11 +107,13 @@ class Program:
         with self._with_sources():
             return self._reading.explain(definition, passes)
 
-    def extract(self, path: str | Path | None = None, *, optimize: bool = True, strict: bool = False) -> Extraction:
+    def extract(
+        self, path: str | Path | None = None, *, optimize: bool = True, strict: bool = False, method: str | None = None
+    ) -> Extraction:
         """The standalone module's `source` and `warnings`. The source is also written to `path` if one is given."""
         self._accept(strict)
         with self._with_sources():
-            extraction = self._reading.extract(optimize)
+            extraction = (self._reading.with_method(method) if method else self._reading).extract(optimize)
         self._write(path, extraction.source)
         return extraction
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -54,6 +54,15 @@ class Solver:
         if question not in self._replies:
             self._replies[question] = self._ask(formula, terms)
         return self._replies[question]
+
+    def apply(self, tactic: str, formula: Formula, sorts: Mapping[str, str]) -> str:
+        """The goals that the tactic makes of a formula over constants of these sorts, as text, or "unknown"."""
+        constants = "".join(f"(declare-const {name} {sort})" for name, sort in sorts.items())
+        prelude, self._unsent = "".join(self._unsent), []
+        try:
+            return self._run(f"{prelude}(push){constants}(assert {formula})(apply {tactic})")
+        finally:
+            self._run("(pop)")
 
     def _ask(self, formula: Formula, terms: Sequence[str]) -> Reply:
         named = "".join(f"(define-fun answer{n} () Int {term})" for n, term in enumerate(terms))

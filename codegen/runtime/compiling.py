@@ -16,14 +16,17 @@ def argument_names(function: Callable[..., Any]) -> tuple[str, ...]:
     return code.co_varnames[: code.co_argcount]
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiled code releases the interpreter's lock, so threads run side by side and share one compilation."""
+def compiled(function: Callable[..., Any], allocates: bool = True) -> Callable[..., Any]:
+    """Compiled code releases the interpreter's lock, so threads run side by side and share one compilation.
+
+    Code that makes no array counts no references, which is most of the cost of a call that passes several.
+    """
     with _PREPARING:
-        return _dispatcher(function)
+        return _dispatcher(function, allocates)
 
 
 @cache
-def _dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
+def _dispatcher(function: Callable[..., Any], allocates: bool) -> Callable[..., Any]:
     try:
         import numba
     except ImportError:
@@ -32,10 +35,10 @@ def _dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
     # numba's cache finds a function's globals again by importing its module.
     if function.__module__ in sys.modules:
         try:
-            return _CacheFallback(numba.njit(error_model="numpy", nogil=True, cache=True)(function))
+            return _CacheFallback(numba.njit(error_model="numpy", nogil=True, _nrt=allocates, cache=True)(function))
         except RuntimeError:  # there is no file, or nowhere to write beside it
             pass
-    plain: Callable[..., Any] = numba.njit(error_model="numpy", nogil=True)(function)
+    plain: Callable[..., Any] = numba.njit(error_model="numpy", nogil=True, _nrt=allocates)(function)
     return plain
 
 

@@ -73,6 +73,7 @@ def check(
 def extract(
     files: Files,
     module: Annotated[Path, Option("-o", "--output", metavar="MODULE.py", help="Where to write the module.")],
+    method: Annotated[str | None, Option(metavar="NAME", help="For a PROB program: infer, r2, s3 or exact.")] = None,
     no_optimize: NoOptimize = False,
     strict: Strict = False,
     audit_log: AuditLog = None,
@@ -85,7 +86,7 @@ def extract(
         program = _load(files, output)
         refuse_to_overwrite(module, [*program.sources, *([log] if log else [])])
         _check(program, strict, log, output)
-        output.warn(program.extract(module, optimize=not no_optimize).warnings)
+        output.warn(program.extract(module, optimize=not no_optimize, method=method).warnings)
         output.fields["module"] = str(module)
         output.lines.append(f"module: {module}")
 
@@ -286,12 +287,16 @@ def audit(
 @app.command()
 def explain(
     files: Files,
-    definition: Annotated[str, Argument(metavar="DEF", help="The definition, or the model's law, to explain.")],
     passes: Annotated[bool, Option("--passes", help="Also print the steps after every pass of the compiler.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Show why a definition has its type, and what it compiles to."""
-    if definition.lower().endswith(ENDINGS):
+    """Show why a definition has its type, and what it compiles to.
+
+    The name of the definition, or of the model's law, follows the files. A PROB or Stan program needs none.
+    """
+    is_whole_program = len(files) == 1 and files[0].lower().endswith((".prob", ".stan"))
+    files, definition = (files, "") if is_whole_program else (files[:-1], files[-1])
+    if not files or definition.lower().endswith(ENDINGS):
         raise typer.BadParameter("the name of a definition must follow the files", param_hint="DEF")
     with reporting(as_json, **dict.fromkeys(field.name for field in fields(shuffle.Explanation))) as output:
         program = _load(files, output)

@@ -1,0 +1,1 @@
+"""PROB programs: their tree, and the modules that are generated from it."""

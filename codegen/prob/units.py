@@ -1,0 +1,192 @@
+"""A sampler's two functions: one plans the part of a run that no draw affects, and one runs a unit of the rest."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+
+from codegen.lowering import ir
+from codegen.prob import tree
+from codegen.prob.laws import family_number
+from codegen.prob.lowering import Lowering, by_number, is_continuous, unmet
+from codegen.prob.notation import heading, show
+from codegen.prob.tree import DRAWN, TRUE, Block, Read
+from codegen.runtime.prob_plan import UnitKind
+
+Names = frozenset[str]
+
+
+def _random_after(block: Block, random: Names) -> Names:
+    """The variables that may depend on a draw after the block, if these may before it."""
+    for statement in block:
+        if isinstance(statement, tree.While):
+            random = _random_in_loop(statement, random)
+        if _is_unit(statement, random):
+            random |= tree.written([statement])
+        elif isinstance(statement, tree.If):
+            random = _random_after(statement.body, random) | _random_after(statement.otherwise, random)
+        elif isinstance(statement, tree.Assign) and not statement.target.indices:
+            random -= {statement.target.name}
+    return random
+
+
+def _random_in_loop(loop: tree.While, random: Names) -> Names:
+    while not (after := _random_after(loop.body, random)) <= random:
+        random |= after
+    return random
+
+
+def _is_unit(statement: tree.Statement, random: Names) -> bool:
+    always = isinstance(statement, tree.Draw | tree.Observe | tree.Weigh)
+    return always or not random.isdisjoint(tree.names(*tree.operands(statement)))
+
+
+def _most_draws(block: Block) -> float:
+    total = 0.0
+    for statement in block:
+        if isinstance(statement, tree.If):
+            total += max(_most_draws(statement.body), _most_draws(statement.otherwise))
+        elif isinstance(statement, tree.While):
+            total += math.inf if _most_draws(statement.body) else 0
+        else:
+            total += isinstance(statement, tree.Draw)
+    return total
+
+
+class Units:
+    def __init__(self, code: Lowering) -> None:
+        self._code = code
+        self._streams: dict[tuple[str, bool], int] = {}
+        self._tags = itertools.count(12345, 7919)
+        self._bodies: list[ir.Body] = []
+        self.kinds: list[UnitKind] = []
+        self.statements: list[tree.Statement] = []
+        self.branches = False  # whether a draw controls any branch or loop
+        planned = tuple(self._planned(code.program.body, frozenset()))
+        self.functions = [
+            ir.Function("plan_run", ("m", "plan"), "Run all that no draw affects, and list the other units.", planned),
+            ir.Function(
+                "run_unit",
+                ("m", "draws", "pieces", "rng", "kind"),
+                "Run one unit. False if the run cannot pass.",
+                (*by_number("kind", self._bodies), ir.Do("return True")),
+            ),
+        ]
+
+    def _planned(self, block: Block, random: Names) -> Iterator[ir.Statement]:
+        code = self._code
+        for statement in block:
+            inside = _random_in_loop(statement, random) if isinstance(statement, tree.While) else random
+            if _is_unit(statement, inside):
+                yield self._unit(statement, random)
+            elif isinstance(statement, tree.Assign):
+                yield code.assignment(statement.target, code.number(statement.value))
+                yield ir.Do(f"plan.fix({self._cells([statement.target], random)})")
+            elif isinstance(statement, tree.If):
+                body, otherwise = (tuple(self._planned(b, random)) for b in (statement.body, statement.otherwise))
+                yield ir.If(code.test(statement.condition), body, otherwise)
+            elif isinstance(statement, tree.While):
+                body = (*code.turn(statement), *self._planned(statement.body, inside))
+                yield ir.While(code.test(statement.condition), body)
+            random = _random_after((statement,), random)
+
+    def _cells(self, accesses: Iterable[Read], unknown: Names) -> str:
+        """Source for the cells that the accesses may touch, going by the indices that are known beforehand."""
+        found = []
+        for read in accesses:
+            if read.name != DRAWN and not self._code.program.variables[read.name].is_data:
+                known = next((k for k, i in enumerate(read.indices) if tree.names(i) & unknown), len(read.indices))
+                first, count = self._code.extent(Read(read.name, read.indices[:known], read.type), lenient=True)
+                found.append(first if first.isdigit() else f"*cells_at({first}, {count})")
+        return f"[{', '.join(dict.fromkeys(found))}]"
+
+    def _unit(self, statement: tree.Statement, random: Names) -> ir.Statement:
+        inner, writes = list(tree.walk([statement])), tree.targets([statement])
+        is_compound = isinstance(statement, tree.If | tree.While)
+        unknown = random | {DRAWN} | (tree.written([statement]) if is_compound else set())
+        reads = tree.reads(operand for s in inner for operand in tree.operands(s))
+        if is_compound:  # what it may leave as it is, it must pass on
+            live = tree.live_before((statement,), frozenset(tree.written([statement])))
+            reads = [read for read in reads + writes if read.name in live]
+        elif writes and tree.names(*writes[0].indices) & unknown:
+            reads += writes
+        draws = [s for s in inner if isinstance(s, tree.Draw)]
+        cursors = [ir.Do(f"m[{stream}] = m[OLD_FIRST]") for stream in dict.fromkeys(map(self._stream, draws))]
+        label = ir.Do(f"{f'line {statement.span.line}: {heading(statement)}'[:90]!r}")
+        self._bodies.append((label, *cursors, *self._run((statement,))))
+        self.statements.append(statement)
+        self.branches |= is_compound
+        self.kinds.append(
+            UnitKind(
+                _most_draws((statement,)),
+                isinstance(statement, tree.Draw) and is_continuous(statement.law),
+                any(draw.only_if != TRUE for draw in draws),
+                any(isinstance(s, tree.Weigh) for s in inner),
+                any(isinstance(s, tree.Observe) for s in inner),
+                statement.span.line,
+            )
+        )
+        fault = self._code.fault(statement.span, "the run is too long: this statement reads too many cells too often")
+        cells = self._cells(reads, unknown), self._cells(writes, unknown)
+        return ir.Do(f"plan.add({len(self.kinds) - 1}, {cells[0]}, {cells[1]}, {fault})")
+
+    def _stream(self, draw: tree.Draw) -> int:
+        key = draw.target.name, is_continuous(draw.law)
+        if key not in self._streams:
+            self._streams[key] = self._code.reserve(1)
+        return self._streams[key]
+
+    def _run(self, block: Block) -> Iterator[ir.Statement]:
+        code = self._code
+        for statement in block:
+            match statement:
+                case tree.Assign(target, value):
+                    yield code.assignment(target, code.number(value))
+                case tree.Draw():
+                    yield from self._draw(statement)
+                case tree.Observe(condition):
+                    yield ir.If(f"not {code.test(condition)}", self._failure(statement))
+                case tree.Weigh():
+                    yield from code.density(statement)
+                    yield ir.If("x == -math.inf", self._failure(statement))
+                    yield ir.Do("m[LOG_FACTOR] += x")
+                case tree.If(condition, body, otherwise):
+                    yield ir.If(code.test(condition), self._branch(body), self._branch(otherwise))
+                case tree.While(condition, body):
+                    yield ir.While(code.test(condition), (*code.turn(statement), *self._branch(body)))
+
+    def _branch(self, block: Block) -> ir.Body:
+        return ir.Do(f"note_branch(m, {next(self._tags)})"), *self._run(block)
+
+    def _failure(self, observation: tree.Statement) -> ir.Body:
+        return ir.Do(f"m[FAULT] = {self._code.fault(observation.span, unmet(observation))}"), ir.Do("return False")
+
+    def _draw(self, draw: tree.Draw) -> Iterator[ir.Statement]:
+        code, family, count = self._code, family_number(draw.law.family), "0"
+        yield from code.parameters(draw.law)
+        if draw.only_if != TRUE:
+            for k, cut in enumerate(draw.cuts):
+                yield ir.Do(f"pieces[{k}, PIECE_MASS] = {code.number(cut, lenient=True)}")
+            yield ir.Do(f"count = cut_support(m, pieces, {len(draw.cuts)}, {family}, a, b)")
+            allowed = f"pieces[k, PIECE_MASS] = 0.0 if {code.test(draw.only_if, lenient=True)} else -math.inf"
+            yield ir.For("k", "range(count)", (ir.Do(f"x = point_within(pieces, k, {family})"), ir.Do(allowed)))
+            count = f"weigh_pieces(m, pieces, count, {family}, a, b)"
+        # The fault after a draw's own is for when it has no value left.
+        site = code.fault(draw.span, f"`{show(draw.target)}` is drawn in a loop that has not ended after {{}} draws")
+        blamed = self._first_observation(draw)
+        code.fault(blamed.span, unmet(blamed))
+        yield ir.Do(f"x = next_value(m, draws, pieces, {count}, rng, {site}, {self._stream(draw)}, {family}, a, b)")
+        yield ir.If("math.isnan(x)", (ir.Do("return False"),))
+        yield code.assignment(draw.target, "x")
+
+    def _first_observation(self, draw: tree.Draw) -> tree.Statement:
+        """The first hard observation after the draw that its value may reach, or else the draw itself."""
+        statements = list(tree.walk(self._code.program.body))
+        reached = {draw.target.name}
+        for statement in statements[next(k for k, s in enumerate(statements) if s is draw) + 1 :]:
+            if reached & tree.names(*tree.operands(statement)):
+                if isinstance(statement, tree.Observe):
+                    return statement
+                reached |= tree.written([statement])
+        return draw

@@ -1,0 +1,93 @@
+"""A PROB program with its data in memory."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from codegen.runtime.compiling import compiled
+from codegen.runtime.loading import _refuse, load_data
+from codegen.runtime.prob_memory import CULPRIT, FAULT, TURN_LIMIT, TURNS_LEFT, Stopped
+from codegen.runtime.schema import DataError, Domain, Field, RunError
+
+STEP_LIMIT = 1_000_000  # and 20 more for each element of the program's arrays
+
+
+class Placed(NamedTuple):
+    address: int
+    type: str
+    sizes: tuple[str, ...] = ()  # as written
+    shape: Any = None  # a function of the memory
+
+
+class ProbLayout(NamedTuple):
+    file: str
+    methods: tuple[str, ...]  # the first is the default
+    fixed_cells: int
+    variables: dict[str, Placed]
+    results: dict[str, str]  # for each, the variable that holds it
+    domains: dict[str, Domain]
+    fields: dict[str, Field]
+    faults: tuple[tuple[int, str], ...]  # a line, and a message with {} for the value at fault
+
+
+class ProbState:
+    _layout: ProbLayout
+
+    def __init__(self, data: Mapping[str, Any] | None, jit: bool, step_limit: int | None) -> None:
+        layout, self._jit = self._layout, jit
+        sizes, _, values, self.notes = load_data(layout.domains, layout.fields, {} if data is None else data)
+        values |= {name: np.array(float(sizes[name])) for name in sizes if name in layout.variables}
+        self._memory = m = np.zeros(layout.fixed_cells)
+        self._cells: dict[str, range] = {}
+        self._shapes: dict[str, tuple[int, ...]] = {}
+        for name, placed in layout.variables.items():
+            self._shapes[name] = shape = self._shape_of(name, placed, values.get(name))
+            first = len(m) if shape else placed.address
+            self._cells[name] = cells = range(first, first + math.prod(shape))
+            if shape:
+                m[placed.address : placed.address + 1 + len(shape)] = first, *shape
+                self._memory = m = np.concatenate([m, np.zeros(len(cells))])
+            if name in values:
+                if placed.type == "int":
+                    _refuse(name, values[name], values[name] % 1 != 0, "an int is a whole number")
+                m[cells.start : cells.stop] = values[name].ravel()
+        m[TURN_LIMIT] = m[TURNS_LEFT] = (
+            STEP_LIMIT + 20 * (len(m) - layout.fixed_cells) if step_limit is None else step_limit
+        )
+        self.shapes = {text: self._shapes[name] for text, name in layout.results.items()}
+        self.types = {text: layout.variables[name].type for text, name in layout.results.items()}
+
+    def _shape_of(self, name: str, placed: Placed, given: Any) -> tuple[int, ...]:
+        with self._reporting():
+            found = placed.shape(self._memory) if placed.sizes else ()
+        written = " by ".join(placed.sizes)
+        if not all(size >= 0 for size in found) or not math.prod(found) < 2**27:
+            raise DataError(f"{name} cannot have the size {written}, which is {' by '.join(f'{n:.0f}' for n in found)}")
+        shape = tuple(map(int, found))
+        if given is not None and given.shape != shape:
+            raise DataError(f"{name} has shape {given.shape}, but {written} is {shape}", name)
+        return shape
+
+    def _loop(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return compiled(function, allocates=False) if self._jit else function
+
+    def _error(self, fault: int, culprit: float = 0.0) -> RunError:
+        line, message = self._layout.faults[fault]
+        head, mark, tail = message.rpartition("{}")
+        return RunError(f"{head}{culprit + 0.0:.15g}{tail}" if mark else message, self._layout.file, line)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except Stopped:
+            raise self._error(int(self._memory[FAULT]), self._memory[CULPRIT]) from None
+
+    def _method(self, name: str | None) -> str:
+        if name not in (None, *self._layout.methods):
+            raise RunError(f"this module was extracted for {' and '.join(self._layout.methods)}, not for {name}")
+        return name or self._layout.methods[0]

@@ -1,0 +1,1 @@
+"""The PROB front end: C-like programs with draws and observations."""

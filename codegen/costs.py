@@ -23,6 +23,8 @@ def update_cost(update: Update) -> str:
     own = _formulas(update)
     if isinstance(update, steps.DrawFinite):
         own = _times(size_of(update.value), own)
+    if isinstance(update, steps.DrawCount):
+        own = _times(update.greatest, own)
     return f"O({_order(own + upkeep + multiply(update.value.data.axes))})"
 
 

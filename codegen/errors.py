@@ -22,7 +22,7 @@ def cannot_sample(span: Span, variable: str) -> Rejected:
             "no-closed-form",
             span,
             f"the density of {variable} is of no family that can be sampled directly",
-            (("families", "any law of the model, any finite type, normal, gamma, inverse-gamma, beta, Dirichlet"),),
+            (("families", "any law, finite type or bounded count; conjugate posteriors and predictives; mixtures"),),
             f"move {variable} with `mh` or `nuts`, or first sample the variables that were integrated out of it",
         )
     )

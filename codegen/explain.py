@@ -70,6 +70,8 @@ class _Listing(Printer):
                 return [(f"log += {self.text(value)}", ())]
             case steps.Let(symbol, value):
                 return [(f"{self.text(symbol)} = {self.text(value)}", ())]
+            case steps.Draw(symbol, law):
+                return [(f"draw {self.text(symbol)} from {self.text(law)}", ())]
             case steps.Store(array, indices, value):
                 return [(f"{self._place(array, indices)} = {self.text(value)}", ())]
             case steps.Accumulate(array, indices, amount):
@@ -103,6 +105,8 @@ class _Listing(Printer):
                 return f"{place} := {value} with weight {self.text(factor * call('exp', exponent))}"
             case steps.DrawFinite(log_weight=log_weight):
                 return f"{place} := {value} with log weight {self.text(log_weight)}"
+            case steps.DrawCount(log_weight=log_weight, greatest=greatest):
+                return f"{place} := {value}, at most {self.text(greatest)}, with log weight {self.text(log_weight)}"
             case steps.DrawLaw(law=law, result=result):
                 return f"{place} := {self.text(result)}, where {value} has {self.text(law)}"
             case steps.Propose(law=law, log_ratio=ratio):

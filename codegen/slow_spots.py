@@ -28,7 +28,8 @@ def _scans(body: Block, incremental: Incremental) -> Iterator[Problem]:
     changing = steps.written(body)
     for update in (step for step in steps.walk(body) if isinstance(step, steps.Update)):
         own = {symbol for position in update.indices for symbol in with_role(position, Role.LOCAL)}
-        loops = [loop for expr in steps.formulas(update) for loop in _data_loops(expr)]
+        parts = [s for s in steps.walk(body) if isinstance(s, steps.Draw) and s.symbol in steps.mentioned((update,))]
+        loops = [loop for step in (*parts, update) for expr in steps.formulas(step) for loop in _data_loops(expr)]
         # Reading the element's own row, as x[i, d] for every d, is no scan.
         own_axes = {loop.size for loop in loops if any(read.mentions(own) for read in loop.reads)}
         for node, size, _ in loops:

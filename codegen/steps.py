@@ -179,6 +179,14 @@ class Relist(Step):
 
 
 @dataclass(frozen=True)
+class DrawCount(Update):
+    """A count from 0 to `greatest`, by its weights."""
+
+    log_weight: Expr
+    greatest: Expr
+
+
+@dataclass(frozen=True)
 class DrawLaw(Update):
     """Draw `value` from a law, or from an `if` of laws, and write `result`."""
 

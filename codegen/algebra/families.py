@@ -1,4 +1,4 @@
-"""The table of distributions, continued: the families that only the other front ends name, and tail probabilities."""
+"""The table of distributions, continued: the families that no `.sfl` law names, and tail probabilities."""
 
 from __future__ import annotations
 
@@ -63,6 +63,13 @@ _FURTHER = (
         Support.POSITIVE,  # and at least the minimum
         lambda m, x, least, a: m.log(a) + a * m.log(least) - (a + 1) * m.log(x),
         lambda m, least, a: least * m.exp(m.draw_gamma(1) / a),
+    ),
+    Family(
+        "beta_prime",
+        {"a": Range.POSITIVE, "b": Range.POSITIVE, "scale": Range.POSITIVE},
+        Support.POSITIVE,
+        lambda m, x, a, b, s: (a - 1) * m.log(x) + b * m.log(s) - (a + b) * m.log(x + s) - _log_beta(m, a, b),
+        lambda m, a, b, scale: scale * m.draw_gamma(a) / m.draw_gamma(b),
     ),
     Family(
         "negative_binomial",

@@ -133,6 +133,22 @@ def draw_finite(code: Expressions, update: steps.DrawFinite) -> None:
     code.declare(k, name=code.variable(f"new_{update.variable.data.name}", inverted(code, update, weights, total)))
 
 
+def draw_count(code: Expressions, update: steps.DrawCount) -> None:
+    """By inversion too. No buffer is sure to hold its weights, so they are computed twice."""
+    name, values = update.variable.data.name, f"range({code.value(update.greatest)} + 1)"
+    log_total = code.variable("log_total", "-math.inf")
+    with code.loop(update.value, values):
+        code.do(f"{log_total} = log_add_exp({log_total}, {code.value(update.log_weight)})")
+    with code.branch(f"not {log_total} > -math.inf"):
+        code.emit(fail(update.span, f"no value of {name} is possible here, or a law's parameter is out of range"))
+    chosen, u = code.variable(f"new_{name}", "0"), code.variable("u", f"{code.input('rng')}.random()")
+    with code.loop(update.value, values) as count:
+        share = code.variable("share", f"math.exp({code.value(update.log_weight)} - {log_total})")
+        code.do(f"{chosen} = {count} if {u} >= 0 and {share} > 0 else {chosen}")
+        code.do(f"{u} -= {share}")
+    code.declare(update.value, name=chosen)
+
+
 def in_safe_range(total: str) -> str:
     """Whether a total of plain weights is so far from overflow and underflow that none that matters was lost."""
     return f"1e-200 < {total} < 1e200"

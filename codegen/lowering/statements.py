@@ -15,7 +15,7 @@ from codegen.algebra.conditions import negation
 from codegen.algebra.nodes import COUNT, FALSE, INTEGER, TRUE, Expr, index, local, size_of
 from codegen.lowering import ir
 from codegen.lowering.builders import build_function
-from codegen.lowering.draws import draw_finite, draw_from_law, fail, in_type
+from codegen.lowering.draws import draw_count, draw_finite, draw_from_law, fail, in_type
 from codegen.lowering.expressions import Expressions
 from codegen.lowering.scopes import Module
 from codegen.lowering.sparse_draws import draw_sparse, list_occupied, relist
@@ -218,6 +218,8 @@ class Statements(Expressions):
                 draw_sparse(self, update)
             case steps.DrawFinite():
                 draw_finite(self, update)
+            case steps.DrawCount():
+                draw_count(self, update)
             case steps.DrawLaw(law=law, result=result):
                 self._draw(update, law)
             case steps.Propose():

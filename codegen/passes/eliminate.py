@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from codegen.algebra.arithmetic import add
+from functools import partial
+from itertools import product
+
+from codegen.algebra.arithmetic import add, multiply
 from codegen.algebra.arrays import entry, row, table
 from codegen.algebra.conditions import (
     all_of,
@@ -19,12 +22,26 @@ from codegen.algebra.conditions import (
 )
 from codegen.algebra.integrals import Unknown
 from codegen.algebra.linear import Piece, fixed_part, pieces, varying_part
-from codegen.algebra.nodes import FALSE, IMPOSSIBLE, ONE, REAL, TRUE, ZERO, Expr, index, is_closed, local, size_of
-from codegen.algebra.rewrite import reads_of, substitute, transform, unbind
+from codegen.algebra.nodes import (
+    FALSE,
+    IMPOSSIBLE,
+    ONE,
+    REAL,
+    TRUE,
+    ZERO,
+    Expr,
+    index,
+    is_closed,
+    local,
+    number,
+    size_of,
+)
+from codegen.algebra.rewrite import reads_of, rewrite_op, substitute, transform, unbind
 from codegen.algebra.sums import eliminate_pins, log_sum_exp, total
 from codegen.passes.shapes import is_value, shape_of
 
 Indices = tuple[Expr, ...]
+_MOST_WRITTEN_OUT = 5  # the formula doubles in length with each
 
 
 def drop_barren(unknown: Unknown, log_density: Expr) -> Expr | None:
@@ -62,13 +79,40 @@ def integrate_out(unknown: Unknown, log_density: Expr) -> Expr | None:
         solved = _one_element(unknown.variable, x, unknown.member, log_density)
         absent = _without(assuming(negation(unknown.member), log_density), x) if unknown.member is not TRUE else ZERO
         return solved and choose(unknown.member, solved, absent)
-    rank = len(unknown.axes)
+    return _whole_array(unknown, log_density) or _written_out(unknown, log_density)
+
+
+def _whole_array(unknown: Unknown, log_density: Expr) -> Expr | None:
+    x, rank = unknown.symbol, len(unknown.axes)
     split = list(pieces(log_density, x, lambda core: len(_elements_read(core, x, rank)) > 1))
     if not all(is_closed(i) for piece in split for read in _elements_read(piece.core, x, rank) for i in read):
         return None
     if all(len(_elements_read(piece.core, x, rank)) <= 1 for piece in split):
         return _element_by_element(unknown, split)
     return _chain(unknown, split) if rank == 1 and x.data.values.sort == "index" else None
+
+
+def _written_out(unknown: Unknown, log_density: Expr) -> Expr | None:
+    """A few continuous elements that share terms, such as a regression's weights, are so many scalars."""
+    x, count = unknown.symbol, multiply(unknown.axes)
+    if x.data.values.sort not in ("real", "positive", "unit") or count.op != "number" or count.data > _MOST_WRITTEN_OUT:
+        return None
+    element = tuple(map(index, unknown.axes))
+    scalars = {at: local("", x.data.values) for at in product(*(map(number, range(n.data)) for n in unknown.axes))}
+    array = row(element, add(when(same_indices(element, at), scalar) for at, scalar in scalars.items()))
+    solved: Expr | None = rewrite_op(substitute(log_density, {x: array}), "sum", partial(_unrolled, unknown.axes))
+    for at, scalar in scalars.items():
+        solved = solved and integrate_out(Unknown(unknown.variable, scalar, unknown.member[at]), solved)
+    return solved
+
+
+def _unrolled(sizes: Indices, summation: Expr) -> Expr:
+    symbols, (guard, body) = unbind(summation)
+    short = next((s for s in symbols if size_of(s) in sizes), None)
+    if short is None:
+        return summation
+    cases = ({short: number(n)} for n in range(size_of(short).data))
+    return add(total([s for s in symbols if s is not short], substitute(guard, c), substitute(body, c)) for c in cases)
 
 
 def _one_element(variable: str, x: Expr, facts: Expr, log_density: Expr) -> Expr | None:

@@ -14,6 +14,7 @@ from codegen.algebra.nodes import FALSE, IMPOSSIBLE, ZERO, Expr, index, local
 from codegen.algebra.polynomials import solved_residual
 from codegen.algebra.rewrite import map_children, rewrite_op, substitute, subtrees
 from codegen.algebra.sums import peeled
+from codegen.passes.enumerated_draws import as_mixture, greatest_count
 from codegen.passes.reparameterise import reparameterise
 from codegen.passes.shapes import is_value, shape_of
 from codegen.steps import Block, Step, Update
@@ -85,6 +86,14 @@ def _draw(update: Update, log_density: Expr, cases_left: int) -> Block:
         return ()  # no density is flat on a continuum, so the types rule this case out
     if shape := shape_of(log_density, x):
         return (steps.DrawLaw(*place, computable_law(shape.law, update), shape.result, span=update.span),)
+    if x.data.values.sort == "count" and (greatest := greatest_count(log_density, x)):
+        log_weight = varying_part(computable(log_density, update), [x])
+        return (steps.DrawCount(*place, log_weight, greatest, span=update.span),)
+    if mixture := as_mixture(log_density, x):
+        part = steps.Draw(
+            mixture.part, computable_law(mixture.law, update), update.variable.data.name, span=update.span
+        )
+        return (part, *_draw(update, mixture.log_density, cases_left))
     conditions = (c for term, _ in terms(log_density) if term.op == "if" for c in conjuncts(term.args[0]))
     condition = next((c for c in conditions if x not in c.free), None)
     if condition is None or not cases_left:

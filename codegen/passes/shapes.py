@@ -10,17 +10,17 @@ from collections import defaultdict
 from fractions import Fraction
 from typing import NamedTuple
 
-from codegen.algebra.arithmetic import HALF, add, factors, lgamma, log, power_product, terms
+from codegen.algebra.arithmetic import HALF, add, call, factors, lgamma, log, power_product, terms
 from codegen.algebra.arrays import row
 from codegen.algebra.bounds import is_constant, is_positive
 from codegen.algebra.conditions import choose, equal
 from codegen.algebra.laws import expand_laws_of, law
 from codegen.algebra.linear import fixed_part, pieces, varying_part
 from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Rational, index, magnitude
-from codegen.algebra.polynomials import degree, residual, solved_residual, vertex
-from codegen.algebra.rewrite import transform
+from codegen.algebra.polynomials import degree, derivative, residual, solved_residual, vertex
+from codegen.algebra.rewrite import substitute, transform
 from codegen.algebra.sums import total
-from typing_rules.distributions import HALF_LOG_TAU
+from typing_rules.distributions import HALF_LOG_TAU, LOG_PI
 
 
 class Shape(NamedTuple):
@@ -30,8 +30,8 @@ class Shape(NamedTuple):
 
 
 def shape_of(log_density: Expr, x: Expr) -> Shape | None:
-    rule = _RULES.get(x.data.values.sort)
-    if rule is None:
+    rules = _RULES.get(x.data.values.sort)
+    if rules is None:
         return None
     solved = transform(
         log_density,
@@ -40,7 +40,8 @@ def shape_of(log_density: Expr, x: Expr) -> Shape | None:
     )
     expanded = expand_laws_of(solved, x)
     prior = varying_part(expand_laws_of(own_laws(solved, x), x), [x])
-    shape = rule(varying_part(expanded, [x]), x, prior)
+    varying = varying_part(expanded, [x])
+    shape = next(filter(None, (rule(varying, x, prior) for rule in rules)), None)
     return shape and shape._replace(log_integral=shape.log_integral + fixed_part(expanded, [x]))
 
 
@@ -83,10 +84,13 @@ def _divided(expr: Expr, factor: Expr) -> Expr:
 
 
 def _coefficients(log_density: Expr, x: Expr) -> dict[Expr, Expr]:
-    """The coefficient of each function of x that occurs."""
+    """The coefficient of each function of x that occurs. One that differs from term to term of a sum is that sum."""
     found: dict[Expr, Expr] = defaultdict(lambda: ZERO)
     for piece in pieces(log_density, x, lambda core: True):
-        found[_plain_log(piece.core)] += piece.summed()
+        if piece.core.mentions(piece.symbols):
+            found[piece.summed(piece.core)] += ONE
+        else:
+            found[_plain_log(piece.core)] += piece.summed()
     return {statistic: coefficient for statistic, coefficient in found.items() if coefficient is not ZERO}
 
 
@@ -132,4 +136,60 @@ def dirichlet(log_density: Expr, x: Expr, _: Expr) -> Shape | None:
     return Shape(log_integral, law("dirichlet", size, x, [row([j], concentration)]), x)
 
 
-_RULES = {"real": normal, "positive": generalised_gamma, "unit": beta, "component": dirichlet}
+def _only_call(coefficients: dict[Expr, Expr], name: str) -> tuple[Expr, Expr] | None:
+    """The argument and the coefficient, if a call of that function is all that is left."""
+    if [(statistic.op, statistic.data) for statistic in coefficients] != [("call", name)]:
+        return None
+    ((statistic, coefficient),) = coefficients.items()
+    return statistic.args[0], coefficient
+
+
+def student_t(log_density: Expr, x: Expr, _: Expr) -> Shape | None:
+    """-c log(a quadratic): a normal whose variance has been integrated out."""
+    found = _only_call(_coefficients(log_density, x), "log")
+    if not found or degree(found[0], x) != 2:
+        return None
+    quadratic, c = found[0], -found[1]
+    weight, centre = vertex(quadratic, x)
+    least, freedom = substitute(quadratic, {x: centre}), 2 * c - 1
+    log_integral = lgamma(c - HALF) - lgamma(c) + (LOG_PI - log(weight)) / 2 - (c - HALF) * log(least)
+    return Shape(log_integral, law("student_t", None, x, [freedom, centre, (least / weight / freedom) ** HALF]), x)
+
+
+def beta_prime(log_density: Expr, x: Expr, _: Expr) -> Shape | None:
+    """(a - 1) log x - (a + b) log(p + q x): a gamma whose rate has been integrated out."""
+    coefficients = _coefficients(log_density, x)
+    a = coefficients.pop(log(x), ZERO) + 1
+    found = _only_call(coefficients, "log")
+    if not found or degree(found[0], x) != 1:
+        return None
+    b, p, q = -found[1] - a, substitute(found[0], {x: ZERO}), derivative(found[0], x)
+    if not is_positive(p) or not is_positive(q):
+        return None
+    log_integral = lgamma(a) + lgamma(b) - lgamma(a + b) - b * log(p) - a * log(q)
+    return Shape(log_integral, law("beta_prime", None, x, [a, b, p / q]), x)
+
+
+def power_series(log_density: Expr, x: Expr, _: Expr) -> Shape | None:
+    """x log r - lgamma(x + 1) is a Poisson. With lgamma(x + a) too, its rate has been integrated out."""
+    coefficients = _coefficients(log_density, x)
+    ratio = call("exp", coefficients.pop(x, ZERO))
+    factorials = coefficients.pop(lgamma(x + 1), ZERO)
+    if not coefficients and factorials is -ONE:
+        return Shape(ratio, law("poisson", None, x, [ratio]), x)
+    # With a = 1 the two cancel.
+    found = (x + 1, ONE) if not coefficients and factorials is ZERO else None
+    if factorials is -ONE:
+        found = _only_call(coefficients, "lgamma")
+    if not found or found[1] is not ONE or x in (a := found[0] - x).free:
+        return None
+    return Shape(lgamma(a) - a * log(1 - ratio), law("negative_binomial", None, x, [a * ratio / (1 - ratio), a]), x)
+
+
+_RULES = {
+    "real": (normal, student_t),
+    "positive": (generalised_gamma, beta_prime),
+    "unit": (beta,),
+    "component": (dirichlet,),
+    "count": (power_series,),
+}

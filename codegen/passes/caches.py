@@ -11,7 +11,7 @@ from codegen.algebra.arithmetic import add, factors, multiply, terms
 from codegen.algebra.bounds import values_for
 from codegen.algebra.conditions import COMPARISONS
 from codegen.algebra.nodes import TRUE, Expr, Role, local, size_of, with_role
-from codegen.algebra.rewrite import bind, map_children, reads_of, substitute, unbind
+from codegen.algebra.rewrite import bind, map_children, reads_of, substitute, subtrees, unbind
 from codegen.algebra.sums import total
 from codegen.steps import Block, Step, Update
 
@@ -99,7 +99,8 @@ class _Caching:
 
     def _cached(self, expr: Expr, symbols: Indices) -> Expr:
         key = symbols[-1]
-        if key not in expr.free or expr.ops.isdisjoint(_COSTLY):
+        varying = subtrees(expr, lambda node: key in node.free)
+        if _COSTLY.isdisjoint(node.data if node.op == "call" else node.op for node in varying):
             return expr
         if self._can_cache(expr, symbols):
             return self._cache(expr, tuple(s for s in symbols if s in expr.free))

@@ -21,6 +21,7 @@ from codegen.steps import Block, DrawProduct, Step, Update
 from codegen.tables import Dense, Tables
 
 _FEWEST_KEYS = 16
+_AHEAD = 2
 # The kept total is summed afresh once this many times its size has passed through it, which bounds its rounding error.
 _MOST_TURNOVER = 10**5
 
@@ -84,6 +85,7 @@ class _Split:
         self._counts, self._row = count.args[:2]
         self._occupied = local("occupied", COUNT, self._counts.data.axes)
         self._dense = local("dense", REAL, (size_of(draw.value),))
+        self._fetched = local("fetched", COUNT, (ONE,))
         self._total, self._turnover = local("dense_total", REAL), local("turnover", REAL)
 
     def applied(self, body: Block) -> Block:
@@ -92,6 +94,7 @@ class _Split:
             *preparation,
             steps.ListOccupied(self._occupied, self._counts),
             steps.Allocate(self._dense),
+            steps.Allocate(self._fetched),
             *(steps.Let(symbol, ZERO) for symbol in (*self._current.values(), self._total, self._turnover)),
             *self._refilled(),
             *steps.map_steps((sweep,), self._changed),
@@ -121,9 +124,17 @@ class _Split:
         stale = any_of(*moved, negation(less(self._turnover, _MOST_TURNOVER * self._total)))
         renewal = (*(steps.Store(symbol, (), group) for group, symbol in self._current.items()), *self._refilled())
         shared = {name: value for name, value in vars(step).items() if name not in ("factor", "exponent")}
-        shared["withdraw"] = (*withdraw, steps.When(stale, renewal))
+        shared["withdraw"] = (*self._fetched_early(step), *withdraw, steps.When(stale, renewal))
         shared |= {"counts": self._counts, "row": self._row, "occupied": self._occupied}
         return steps.DrawSparse(**shared, smoothing=self._smoothing, dense=self._dense, total=self._total)
+
+    def _fetched_early(self, update: Update) -> Block:
+        """Read the row that a later turn will need, so that it is in the processor's cache by then."""
+        turns = with_role(self._row, Role.LOCAL)
+        if len(turns) != 1:
+            return ()
+        row, key = (substitute(e, {turns[0]: turns[0] + _AHEAD}) for e in (self._row, update.variable[update.indices]))
+        return (steps.Store(self._fetched, (ZERO,), self._occupied[row, ZERO] + self._counts[row, key]),)
 
     def _refreshes(self, adjustments: Block) -> Iterator[Step]:
         for at in changed_keys(adjustments, self._rest, self._draw.value):

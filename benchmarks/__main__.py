@@ -1,40 +1,66 @@
-"""Time the checker, and extracted code beside hand-written peers, in one run and on one thread."""
+"""Time the checker, and extracted code beside its peers, in one run and on one thread."""
 
 import argparse
 import platform
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterable
-from importlib.metadata import version
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from benchmarks import checking, mixture
-from benchmarks.measuring import Figure
+from benchmarks import checking, documents, gradients, growth, mixture, page, paper, startup, topics
+from benchmarks.measuring import Figure, Finding
+from shuffle.files import write_whole
 
 # A suite takes a scratch folder and the number of rounds.
-SUITES: dict[str, Callable[[Path, int], Iterable[Figure]]] = {"checking": checking.measure, "mixture": mixture.measure}
+SUITES: dict[str, Callable[[Path, int], Iterable[Finding]]] = {
+    "topics": topics.measure,
+    "mixture": mixture.measure,
+    "documents": documents.measure,
+    "gradients": gradients.measure,
+    "paper": paper.measure,
+    "startup": startup.measure,
+    "growth": growth.measure,
+    "checking": checking.measure,
+}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of: {', '.join(SUITES)} (default: all)")
     parser.add_argument("--rounds", type=int, default=9, help="report the best of this many timings (default: 9)")
+    parser.add_argument("--write", action="store_true", help="put the figures in docs/performance.md")
     options = parser.parse_args()
     if unknown := [name for name in options.suites if name not in SUITES]:
         parser.error(f"there is no suite {unknown[0]!r}; choose from: {', '.join(SUITES)}")
     if options.rounds < 1:
         parser.error("--rounds must be at least 1")
 
-    versions = f"Python {platform.python_version()}, numba {version('numba')}, numpy {version('numpy')}"
-    print(f"{platform.machine()}, {versions}; best of {options.rounds}")
-    missed = False
+    machine, missed = _machine(), False
+    print(f"{machine}; best of {options.rounds}")
     for name in options.suites or SUITES:
         print(f"\n{name}", flush=True)
+        findings = []
         with tempfile.TemporaryDirectory() as scratch:
-            for figure in SUITES[name](Path(scratch), options.rounds):
-                print(f"  {figure}", flush=True)
-                missed |= figure.missed
+            for finding in SUITES[name](Path(scratch), options.rounds):
+                print(f"  {finding}", flush=True)
+                findings.append(finding)
+        missed |= any(isinstance(finding, Figure) and finding.missed for finding in findings)
+        if options.write:
+            write_whole(page.PAGE, page.with_figures(page.PAGE.read_text(encoding="utf-8"), name, findings, machine))
     return 1 if missed else 0
+
+
+def _machine() -> str:
+    parts = [platform.machine(), f"Python {platform.python_version()}"]
+    with suppress(OSError):
+        parts[:0] = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text(encoding="utf-8"))[:1]
+    for package in ("numba", "numpy", "tomotopy"):
+        with suppress(PackageNotFoundError):
+            parts.append(f"{package} {version(package)}")
+    return ", ".join(parts)
 
 
 if __name__ == "__main__":

@@ -1,17 +1,23 @@
 """What every suite shares: extracting a model, timing rivals fairly, and reporting a figure."""
 
+import importlib
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import shuffle
 from shuffle.running.cache import import_module
 
 MODELS = Path(__file__).resolve().parent.parent / "models"
 _SHORTEST_TIMING = 0.05  # seconds
+
+Rival = Callable[[], object]
+Data = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -20,34 +26,87 @@ class Figure:
     value: float
     unit: str
     at_most: float | None = None
+    at_least: float | None = None
 
     @property
     def missed(self) -> bool:
-        return self.at_most is not None and self.value > self.at_most
+        too_high = self.at_most is not None and not self.value <= self.at_most
+        return too_high or (self.at_least is not None and not self.value >= self.at_least)
+
+    @property
+    def amount(self) -> str:
+        return f"{self.value:,.{0 if self.value >= 100 else 1 if self.value >= 10 else 2}f}"
+
+    @property
+    def target(self) -> str:
+        limits = {"at most": self.at_most, "at least": self.at_least}
+        wanted = ", ".join(f"{side} {limit:g}" for side, limit in limits.items() if limit is not None)
+        return wanted and f"{wanted}: {'MISSED' if self.missed else 'met'}"
 
     def __str__(self) -> str:
-        target = "" if self.at_most is None else f"  (at most {self.at_most:g}: {'MISSED' if self.missed else 'met'})"
-        return f"{self.name:<62}{self.value:>12,.2f} {self.unit}{target}"
+        return f"{self.name:<68}{self.amount:>10} {self.unit}" + (self.target and f"  ({self.target})")
 
 
-def extracted(model: str, module: Path, optimize: bool = True) -> ModuleType:
+@dataclass(frozen=True)
+class Skipped:
+    name: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.name}: skipped, since {self.reason}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Figures that have several columns."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def __str__(self) -> str:
+        return "\n".join(f"| {' | '.join(row)} |" for row in (self.headings, ["---"] * len(self.headings), *self.rows))
+
+
+Finding = Figure | Skipped | Table
+
+
+def installed(package: str) -> ModuleType | None:
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        return None
+
+
+def extracted(model: str, scratch: Path) -> ModuleType:
     """An example's module, exactly as a user would extract it."""
-    shuffle.load(MODELS / model).extract(module, optimize=optimize)
-    return import_module(module)
+    path = scratch / f"{Path(model).stem}_extracted.py"
+    shuffle.load(MODELS / model).extract(path)
+    return import_module(path)
 
 
-def best_seconds(rivals: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+def unoptimised_update(model: str, step: str, data: Data, scratch: Path) -> Rival:
+    """One update under `--no-optimize`, where a whole sweep could take days. `step` defines the kernel `step(i)`."""
+    source, path = scratch / "step.sfl", scratch / f"{Path(model).stem}_unoptimised.py"
+    source.write_text(step, encoding="utf-8")
+    shuffle.load(MODELS / model, source).extract(path, optimize=False)
+    state = import_module(path).Model(data, rng=2)
+    elements = cycle(range(len(state["z"])))
+    return lambda: state.step(next(elements))
+
+
+def best_seconds(rivals: Mapping[str, Rival], rounds: int) -> dict[str, float]:
     """Each rival's least time a call. They take turns, so that a busy spell on the machine hits them alike."""
     calls = {}
     for name, rival in rivals.items():
         rival()  # compiles
-        calls[name] = math.ceil(_SHORTEST_TIMING / _seconds(rival, 1))
-    timings = [{name: _seconds(rival, calls[name]) for name, rival in rivals.items()} for _ in range(rounds)]
+        calls[name] = math.ceil(_SHORTEST_TIMING / max(seconds(rival), 1e-6))
+    timings = [{name: seconds(rival, calls[name]) for name, rival in rivals.items()} for _ in range(rounds)]
     return {name: min(timing[name] for timing in timings) for name in rivals}
 
 
-def _seconds(rival: Callable[[], object], calls: int) -> float:
-    start = time.perf_counter()
+def seconds(rival: Rival, calls: int = 1) -> float:
+    """CPU time a call, which other work disturbs less than it does the clock. A peer's own threads count too."""
+    start = time.process_time()
     for _ in range(calls):
         rival()
-    return (time.perf_counter() - start) / calls
+    return (time.process_time() - start) / calls

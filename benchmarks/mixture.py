@@ -1,64 +1,40 @@
-"""The extracted `sweep` of models/gmm.sfl: against a hand-written one, as it grows, and against `--no-optimize`."""
+"""The extracted `sweep` of models/gmm.sfl, against hand-written numba, JAGS and `--no-optimize`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
-from numpy.typing import NDArray
 
-from benchmarks import mixture_peer
-from benchmarks.measuring import Figure, best_seconds, extracted
+from benchmarks import datasets, jags_peer, mixture_peer
+from benchmarks.measuring import Figure, Finding, Skipped, best_seconds, extracted, unoptimised_update
 
-POINTS, CLUSTERS = 10_000, 10
-FEW_POINTS = 1_000  # an unoptimised sweep is quadratic, so it is timed at a smaller size
-SPREAD, PRIOR_MEAN, PRIOR_SPREAD = 1.0, 0.0, 10.0
+_STEP = "def step(i in Points) : kernel(z[i] | z - z[i], x) = lift { z[i] := sample assignment(i) };"
 
 
-def measure(scratch: Path, rounds: int) -> Iterator[Figure]:
-    module = extracted("gmm.sfl", scratch / "gmm_optimised.py")
-    seconds = best_seconds(
+def measure(scratch: Path, rounds: int) -> Iterator[Finding]:
+    data, module = datasets.points(), extracted("gmm.sfl", scratch)
+    count, constants = len(data["x"]), [data[name] for name in ("Clusters", "spread", "priorMean", "priorSpread")]
+    best = best_seconds(
         {
-            "extracted": _extracted_sweep(module, POINTS, CLUSTERS),
-            "by hand": _peer_sweep(POINTS, CLUSTERS),
-            "more points": _extracted_sweep(module, 10 * POINTS, CLUSTERS),
-            "more clusters": _extracted_sweep(module, POINTS, 10 * CLUSTERS),
+            "extracted": module.Model(data, rng=2).sweep,
+            "derived": extracted("gmm_derived.sfl", scratch).Model(data, rng=2).sweep,
+            "peer": partial(mixture_peer.sweep, data["x"], data["z"].copy(), *constants, np.random.default_rng(2)),
+            "more clusters": module.Model(datasets.points(clusters=10 * data["Clusters"]), rng=2).sweep,
+            "unoptimised": unoptimised_update("gmm.sfl", _STEP, data, scratch),
         },
         rounds,
     )
-    base, size = seconds["extracted"], f"{POINTS:,} points, {CLUSTERS} clusters"
-    yield Figure(f"extracted, {size}", base / POINTS * 1e9, "ns an update")
-    yield Figure(f"hand-written numba, {size}", seconds["by hand"] / POINTS * 1e9, "ns an update")
-    yield Figure("extracted / hand-written", base / seconds["by hand"], "times", at_most=2)
-    yield Figure("a sweep with ten times the points", seconds["more points"] / base, "times", at_most=12)
-    yield Figure("a sweep with ten times the clusters", seconds["more clusters"] / base, "times", at_most=12)
-
-    plain = extracted("gmm.sfl", scratch / "gmm_plain.py", optimize=False)
-    seconds = best_seconds(
-        {
-            "extracted": _extracted_sweep(module, FEW_POINTS, CLUSTERS),
-            "plain": _extracted_sweep(plain, FEW_POINTS, CLUSTERS),
-        },
-        rounds,
-    )
-    yield Figure(f"--no-optimize / extracted, {FEW_POINTS:,} points", seconds["plain"] / seconds["extracted"], "times")
-
-
-def _simulated(points: int, clusters: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """Points and their true clusters. Every rival starts from those, so that all are timed in equilibrium."""
-    rng = np.random.default_rng(1)
-    centres, z = rng.normal(PRIOR_MEAN, PRIOR_SPREAD, clusters), rng.integers(clusters, size=points)
-    return rng.normal(centres[z], SPREAD), z
-
-
-def _extracted_sweep(module: ModuleType, points: int, clusters: int) -> Callable[[], object]:
-    x, z = _simulated(points, clusters)
-    constants = {"spread": SPREAD, "priorMean": PRIOR_MEAN, "priorSpread": PRIOR_SPREAD}
-    sweep: Callable[[], object] = module.Model({"x": x, "z": z, "Clusters": clusters, **constants}, rng=2).sweep
-    return sweep
-
-
-def _peer_sweep(points: int, clusters: int) -> Callable[[], object]:
-    x, z = _simulated(points, clusters)
-    return partial(mixture_peer.sweep, x, z, clusters, SPREAD, PRIOR_MEAN, PRIOR_SPREAD, np.random.default_rng(2))
+    ours = best["extracted"]
+    yield Figure("Shuffle", ours / count * 1e9, "ns an update")
+    yield Figure("hand-written numba", best["peer"] / count * 1e9, "ns an update")
+    yield Figure("Shuffle / hand-written numba", ours / best["peer"], "times", at_most=1.2)
+    yield Figure("by derive / step by step", best["derived"] / ours, "times")
+    yield Figure("--no-optimize / Shuffle", best["unoptimised"] * count / ours, "times", at_least=30)
+    yield Figure("a sweep with ten times the clusters", best["more clusters"] / ours, "times", at_most=12)
+    if obstacle := jags_peer.obstacle():
+        yield Skipped("JAGS", obstacle)
+        return
+    jags = jags_peer.seconds_a_sweep(data, scratch, rounds)
+    yield Figure("JAGS, which does not collapse", jags / count * 1e9, "ns an update")
+    yield Figure("JAGS / Shuffle", jags / ours, "times", at_least=30)

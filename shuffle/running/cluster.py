@@ -9,10 +9,10 @@ from typing import Any
 
 import distributed
 
-import shuffle
 from shuffle.running.chains import Job, Leg, Outcome, run_leg
 from typing_rules.problems import NOWHERE, Problem, Rejected
 
+_PACKAGE = "shuffle-ppl"
 _CONNECT_SECONDS = 10
 _QUIET_SECONDS = 3.0  # with no leg ending for so long, ask whether there are workers
 
@@ -80,11 +80,12 @@ class Cluster:
 
     def _require_same_release(self) -> None:
         """The scheduler needs Shuffle too, since it unpacks each task."""
-        found = self._client.get_versions(packages=["shuffle"])
+        found = self._client.get_versions(packages=[_PACKAGE])
+        ours = found["client"]["packages"].get(_PACKAGE)
         for place, report in {"the scheduler": found["scheduler"], **found["workers"]}.items():
-            if (release := report["packages"].get("shuffle")) != shuffle.__version__:
+            if (release := report["packages"].get(_PACKAGE)) != ours:
                 message = f"{place} has {f'Shuffle {release}' if release else 'no Shuffle'}"
-                raise _failure(message, f"install shuffle-ppl {shuffle.__version__} on the scheduler and every worker")
+                raise _failure(message, f"install {_PACKAGE} {ours} on the scheduler and every worker")
 
 
 def _connect(address: str) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from shuffle.running.variables import Variable
 
 _MOST_MATCHED = 1000  # matching takes a table of the number of values squared
 _LEAST_AGREEMENT = 0.9
+_MOST_LABELS, _LEAST_SHARE = 8, 0.05  # a share of the commonest label's count
 _MOST_COUNTED, _FEWEST_DRAWS = 1 << 26, 100  # a very large array is matched on some of its draws
 
 
@@ -23,6 +25,7 @@ class Groups:
 
     sizes: Floats  # the expected number of elements with that value
     member_means: Mapping[str, Floats]  # of evidence along the variable's axis
+    commonest: Mapping[str, list[list[str]]]  # the labels that members hold most often, for evidence that is text
     parameters: Mapping[str, Floats]  # the means of other targets that the domain indexes
     renumbered: bool  # later chains' values were matched to the first chain's
     agree: bool  # the chains then found much the same partition
@@ -46,9 +49,27 @@ def describe_groups(result: Result, variable: Variable, probabilities: Floats) -
 
     sizes = probabilities.sum(axis=0)
     evidence = result.observed.get(variable.axes[0], {}) if len(variable.axes) == 1 else {}
+    numeric = {name: column[variable.mask] for name, column in evidence.items() if column.dtype != object}
     with np.errstate(invalid="ignore"):
-        member_means = {name: column[variable.mask] @ probabilities / sizes for name, column in evidence.items()}
-    return Groups(sizes, member_means, means, renumbered, agree)
+        member_means = {name: column @ probabilities / sizes for name, column in numeric.items()}
+    commonest = {
+        name: _commonest(column[variable.mask], probabilities)
+        for name, column in evidence.items()
+        if name not in numeric
+    }
+    return Groups(sizes, member_means, commonest, means, renumbered, agree)
+
+
+def _commonest(cells: NDArray[Any], probabilities: Floats) -> list[list[str]]:
+    labels = sorted(set(cells))
+    code_of = {label: code for code, label in enumerate(labels)}
+    codes = np.array([code_of[cell] for cell in cells])
+    lists = []
+    for membership in probabilities.T:
+        counts = np.bincount(codes, membership)
+        leading = np.argsort(-counts, kind="stable")[:_MOST_LABELS]
+        lists.append([labels[code] for code in leading if counts[code] > _LEAST_SHARE * counts.max()])
+    return lists
 
 
 def _match_chains(variable: Variable, result: Result, values: int) -> tuple[Floats, NDArray[np.intp], bool]:

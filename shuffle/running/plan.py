@@ -69,7 +69,7 @@ class Plan:
     span: Span = NOWHERE  # where a failure with no line of its own is shown
     warnings: tuple[Problem, ...] = ()
     estimates_evidence: bool = False  # the mean weight estimates the evidence
-    observed: Mapping[str, Arrays] = field(default_factory=dict)  # numeric evidence by axis, to describe groups with
+    observed: Mapping[str, Arrays] = field(default_factory=dict)  # evidence by axis, to describe groups with
     # By ending, where the language has a layout of its own for draws. Each writes the file that it is given.
     writers: Mapping[str, Callable[["Result", Path], None]] = field(default_factory=dict)
 

@@ -36,7 +36,7 @@ class Result:
     draws: Mapping[str, NDArray[Any]]  # shaped (chain, draw, ...), with "log_weight" for an estimator
     statistics: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # of the sampler, shaped (chain, draw)
     marginals: Mapping[str, NDArray[np.float64]]  # for a density, which has no draws; the last axis is the value
-    observed: Mapping[str, Mapping[str, NDArray[np.float64]]]  # numeric evidence by axis, to describe groups with
+    observed: Mapping[str, Mapping[str, NDArray[Any]]]  # numbers and labels by axis, to describe groups with
     estimates_evidence: bool
     divergences: int = 0  # of `nuts` trajectories, in all chains, warm-up aside
     interrupted: bool = False  # by Ctrl-C; `options` then gives the chains and draws that were kept

@@ -1,8 +1,11 @@
+import json
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from shuffle.cli import main
 from shuffle.frontend import load_program
 from shuffle.running import RunOptions
 from shuffle.typed_runs import run
@@ -36,3 +39,48 @@ def checked():
 @pytest.fixture(scope="session")
 def run_example(checked):
     return lambda name, **options: run(*checked(name), RunOptions(**{"seed": 1} | options))
+
+
+@pytest.fixture
+def mixture(models):
+    """The words of a command that runs the mixture."""
+    return ["run", str(models / "gmm.sfl"), "--data", str(models / "gmm.json")]
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs in an empty folder, with --json."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(words, more=""):
+        with pytest.raises(SystemExit) as ended:
+            main([*words, *more.split(), "--json"])
+        report = json.loads(capsys.readouterr().out)
+        error = report["errors"][0] if report["errors"] else {}
+        return SimpleNamespace(status=ended.value.code, report=report, **error)
+
+    return run
+
+
+@pytest.fixture
+def after_legs(monkeypatch):
+    """Makes every leg one step long, and calls `action` once so many of them have been recorded."""
+    from shuffle.running.executors import Threads
+    from shuffle.running.ledger import Ledger
+
+    record = Ledger.record
+
+    def arrange(count, action):
+        recorded = []
+
+        def counting(ledger, outcome):
+            record(ledger, outcome)
+            recorded.append(outcome)
+            if len(recorded) == count:
+                action()
+
+        monkeypatch.setattr(Threads, "leg_seconds", 0)
+        monkeypatch.setattr(Ledger, "record", counting)
+        return recorded
+
+    return arrange

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from shuffle.running.diagnostics import diagnose
+from shuffle.running.diagnostics import diagnose, tail_ess
+from shuffle.running.estimates import MOST_DIAGNOSED, from_chains
 
 
 def reference_r_hat(chains):
@@ -63,3 +64,32 @@ def test_draws_that_allow_no_figure_give_nan_and_stuck_chains_give_infinity():
     assert np.isnan(r_hat[:2]).all() and np.isnan(ess[:2]).all()
     assert r_hat[2] == np.inf
     assert np.isnan(diagnose(autoregressive(0, (1, 4, 3)))).all()
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 101), (3, 20)])
+@pytest.mark.parametrize("rho", [-0.6, 0, 0.9, 0.999])
+def test_all_three_figures_are_those_of_arviz(rho, shape):
+    import arviz
+
+    real = autoregressive(rho, (5, *shape))
+    real[0, 0] += 2
+    for draws in (real, np.exp(3 * real), real.round().clip(-1, 2).astype(np.int8) + 1):
+        draws = draws[draws.std(axis=2).min(axis=1) > 0]
+        r_hat, bulk = diagnose(draws)
+        assert r_hat == pytest.approx([arviz.rhat(element) for element in draws], rel=1e-9)
+        assert bulk == pytest.approx([arviz.ess(element, method="bulk") for element in draws], rel=1e-9)
+        tails = [arviz.ess(element, method="tail", prob=(0.05, 0.95)) for element in draws]
+        assert tail_ess(draws) == pytest.approx(tails, rel=1e-9)
+
+
+@pytest.mark.parametrize("values", [0, 3])
+def test_a_very_large_array_has_every_mean_and_a_sample_of_diagnostics(values):
+    draws = np.random.default_rng(3).integers(3, size=(2, 60, 5000), dtype=np.int8)
+    draws = draws if values else 1e8 + draws
+    some, every = from_chains(draws, values), from_chains(draws, values, diagnose_all=True)
+    assert some.mean == pytest.approx(draws.mean(axis=(0, 1)), rel=1e-12)
+    assert some.sd == pytest.approx(draws.std(axis=(0, 1), ddof=1), rel=1e-9)
+    chosen = ~np.isnan(some.r_hat)
+    assert chosen.sum() == MOST_DIAGNOSED and chosen[:20].all() and chosen[4000:].any()
+    assert some.ess_tail[chosen] == pytest.approx(every.ess_tail[chosen]) and not np.isnan(every.r_hat).any()

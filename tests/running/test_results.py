@@ -2,6 +2,7 @@
 
 import csv
 import json
+import sys
 import zipfile
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from scipy import stats
 
 from shuffle.reports.summary import render
-from shuffle.running import Result, RunOptions, check_output
+from shuffle.running import Result, RunOptions, check_output, check_plot
 from shuffle.running.variables import Variable
 from typing_rules.problems import Rejected
 from typing_rules.types import Kind
@@ -84,6 +85,10 @@ def test_untrustworthy_draws_get_warnings(rng):
     noise = rng.normal(size=(2, 1000))
     assert codes(noise + [[0], [3]]) == ["r-hat"]
     assert codes(np.tile(noise[0, :20], (2, 2))) == ["low-ess"]
+    sticky = rng.normal(size=(2, 4000))
+    sticky[:, 1000:1100] = sticky[:, 3000:3100] = 9  # long visits to a tail, which the bulk hardly feels
+    (warning,) = result_of([variable("v")], {"v": sticky}).warnings
+    assert warning.message.endswith("for its tails")
     assert codes(noise, Kind.ESTIMATOR, log_weight=10 * noise) == ["low-ess"]
 
 
@@ -152,3 +157,65 @@ def test_options_out_of_range_are_all_reported():
     with pytest.raises(Rejected) as caught:
         RunOptions(draws=0, thin=1.5, seed=-1)
     assert [problem.message.split()[0] for problem in caught.value.problems] == ["draws", "thin", "seed"]
+
+
+@pytest.mark.parametrize(
+    ("check", "path", "package"), [(check_output, "a.nc", "h5py"), (check_plot, "a.png", "matplotlib")]
+)
+def test_a_missing_extra_is_named_in_advance(monkeypatch, tmp_path, check, path, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(Rejected, match=f"needs {package}") as caught:
+        check(tmp_path / path)
+    assert "shuffle-ppl[" in caught.value.problems[0].hint
+
+
+@pytest.fixture
+def opened(tmp_path):
+    def opened(result):
+        import arviz
+
+        result.save(tmp_path / "out.nc")
+        return arviz.from_netcdf(tmp_path / "out.nc")
+
+    return opened
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_arviz_opens_draws_with_domains_as_dimensions_whatever_the_names(rng, opened):
+    variables = [variable("draw", "Sites", "Sites"), variable("a/b", "Odd", "Three"), variable("Odd", domain="Bool")]
+    draws = {v.name: rng.normal(size=(2, 9, *v.mask.shape)) for v in variables} | {"Odd": np.ones((2, 9), np.int8)}
+    saved = opened(result_of(variables, draws, statistics={"lp": draws["draw"][..., 0, 0]}))
+    posterior = saved.posterior
+    assert posterior["draw_2"].dims == ("chain", "draw", "Sites", "Sites_2")
+    assert np.array_equal(posterior["draw_2"].sel(Sites="a,b", Sites_2="north"), draws["draw"][..., 1, 0])
+    assert np.array_equal(posterior["a\N{DIVISION SLASH}b"].sel(Odd_2="=1+1", Three=2), draws["a/b"][..., 0, 2])
+    assert json.loads(posterior["Odd"].attrs["labels"]) == ["false", "true"]
+    assert posterior.attrs["format_version"] == 1 and saved.sample_stats["lp"].shape == (2, 9)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_arviz_sees_the_posterior_of_weighted_particles_and_not_their_proposal(rng, opened):
+    mu = rng.normal(size=(2, 10_000))
+    draws = {"mu": mu, "log_weight": stats.norm.logpdf(1, mu)}
+    saved = opened(result_of([variable("mu")], draws, Kind.ESTIMATOR))
+    assert float(saved.posterior["mu"].mean()) == pytest.approx(0.5, abs=0.02)
+    assert np.array_equal(saved.particles["log_weight"], draws["log_weight"])
+
+
+@pytest.mark.parametrize("kind", [Kind.SAMPLER, Kind.ESTIMATOR])
+def test_a_plot_names_its_elements_as_they_are_written_whatever_the_draws(rng, tmp_path, kind):
+    prices = Variable("cost", ("P",), None, np.ones(3, bool), {"P": 3}, {"P": (r"$\frac{$", "a_b^c", "群")})
+    variables = [prices, variable("odd", domain="Odd"), variable("z", "Points", domain="Three"), variable("n")]
+    draws = {
+        "cost": rng.normal(size=(2, 30, 3)) * [1, 0, np.nan],
+        "odd": rng.integers(3, size=(2, 30)),
+        "z": rng.integers(3, size=(2, 30, 60)),
+        "n": rng.poisson(3, (2, 30)),
+    }
+    weights = {"log_weight": rng.normal(size=(2, 30))} if kind is Kind.ESTIMATOR else {}
+    result_of(variables, draws | weights, kind).plot(tmp_path / "out.svg")
+    picture = (tmp_path / "out.svg").read_text(encoding="utf-8")
+    assert all(
+        text in picture for text in (r"cost[$\frac{$]", "cost[群]", "=1+1", "its 60 elements", "no draw is finite")
+    )
+    assert ("R-hat" in picture) == (kind is Kind.SAMPLER) and "\x1b" not in picture

@@ -1,11 +1,18 @@
+import re
+
 import numpy as np
 import pytest
 
+from shuffle import running
+from shuffle.data import Dataset
 from shuffle.frontend import load_text
 from shuffle.running import RunOptions
+from shuffle.running.cache import cached_module
+from shuffle.running.plan import whole
 from shuffle.typed_runs import run
 from typing_rules.checker import check_program
 from typing_rules.problems import Rejected
+from typing_rules.types import Kind
 
 POINTS = {"x": [-1.0, 0.4, 2.5], "Clusters": 2}
 SHORT = {"draws": 50, "warmup": 10}
@@ -86,3 +93,65 @@ def test_evidence_that_no_particle_allows_is_an_error():
         def posterior() : estimator(a | b) = factor elift { a := sample a() } by b();
     """
     assert "zero" in refusal(run_text, program, data={"b": True}, draws=10).message
+
+
+def test_a_start_that_cannot_be_found_names_the_variable():
+    program = """
+        model { variable Bool a, seen; a ~ flip(0.5); seen ~ if (a) { flip(0) } else { flip(0) }; }
+        def given() : density(a | seen) = derive;
+        def posterior() : sampler(a | seen) = a := sample given();
+    """
+    assert "seen has probability zero" in refusal(run_text, program, data={"seen": True}).message
+
+
+def test_draws_do_not_depend_on_the_threads_or_the_legs(run_example, after_legs):
+    alone = run_example("gmm", data=POINTS, cores=1, **SHORT).draws
+    legs = after_legs(0, None)
+    together = run_example("gmm", data=POINTS, cores=3, **SHORT).draws
+    assert len(legs) == 4 * 60 and all(alone[name].tobytes() == together[name].tobytes() for name in alone)
+
+
+def test_a_run_too_large_for_memory_is_refused_with_options_that_fit(command, mixture, monkeypatch):
+    refused = command(mixture, "--draws 1000000000000")
+    assert refused.code == "out-of-memory" and "336.0 TB" in refused.message
+    monkeypatch.setattr("shuffle.running.memory.available_bytes", lambda: 200_000)
+    ways = re.findall(r"\((.*?)\)", command(mixture).hint)
+    assert ways == ["--keep mu", "--draws 333 --thin 3"]
+    assert [command(mixture, way).status for way in ways] == [0, 0]
+
+
+def test_a_terminal_gets_a_bar_and_a_file_does_not(run_example, monkeypatch, capsys, after_legs):
+    monkeypatch.setattr("shuffle.running.progress._DELAY", 0)
+    monkeypatch.setenv("TERM", "xterm")
+    run_example("gmm", data=POINTS, progress=True, **SHORT)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setattr("shuffle.running.progress._INTERVAL", 0)
+    after_legs(0, None)
+    run_example("gmm", data=POINTS, progress=True, cores=1, chains=1, draws=2, warmup=2)
+    shown = capsys.readouterr().err
+    assert "1 of 2 steps" in shown and "1 of 2 draws" in shown
+
+
+def test_the_least_model_of_another_front_end_runs(tmp_path):
+    source = """
+class DataError(ValueError): pass
+class RunError(RuntimeError): pass
+class Model:
+    def __init__(self, data, rng, warmup, thin): self.rng = rng
+    def draw(self, name, draws, keep): return {"v": self.rng.random((draws, 2)), "lp": self.rng.random(draws)}
+"""
+    plan = running.Plan(
+        module=cached_module(["least"], lambda: (source, ()))[0],
+        source_hash="least",
+        entry="uniform",
+        kind=Kind.SAMPLER,
+        dataset=Dataset({}, {}, (), ()),
+        describe=lambda model: {"v": whole("v", (2,), first_index=1)},
+    )
+    result = running.run(plan, RunOptions(seed=7, draws=9, checkpoint=tmp_path / "state"))
+    streams = np.random.SeedSequence(7).spawn(4)
+    assert np.array_equal(result.draws["v"], [np.random.default_rng(stream).random((9, 2)) for stream in streams])
+    assert list(result.report()["variables"]) == ["v[1]", "v[2]"] and list(result.statistics) == ["lp"]
+    longer = RunOptions(draws=10, checkpoint=tmp_path / "state", resume=True)
+    assert "cannot be made longer" in refusal(running.run, plan, longer).message

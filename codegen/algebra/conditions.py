@@ -11,8 +11,21 @@ from collections.abc import Iterable
 from functools import cache
 
 from codegen.algebra.bounds import Bound, greatest, interval, is_positive, is_whole, remembered
-from codegen.algebra.nodes import BUILDERS, FALSE, TRUE, ZERO, Expr, Operand, Rational, canonical_order, make, operand
-from codegen.algebra.rewrite import map_children
+from codegen.algebra.nodes import (
+    BUILDERS,
+    FALSE,
+    TRUE,
+    ZERO,
+    Expr,
+    Operand,
+    Rational,
+    Role,
+    canonical_order,
+    make,
+    operand,
+    size_of,
+)
+from codegen.algebra.rewrite import map_children, substitute
 
 COMPARISONS = {"eq": "==", "ne": "!=", "le": "<=", "lt": "<"}
 
@@ -151,13 +164,19 @@ def _tightened(form: Expr, comparisons: list[Expr]) -> list[Expr]:
     return ends + [negation(equal(form, value)) for value in excluded if low < value < high]
 
 
+@remembered
 def satisfiable(condition: Expr) -> bool:
     """False only where the condition can never hold."""
-    choice = next((p for p in conjuncts(condition) if p.op == "or"), None)
-    if choice is None:
-        return True
-    others = [p for p in conjuncts(condition) if p is not choice]
-    return any(satisfiable(all_of(option, *others)) for option in choice.args)
+    parts = conjuncts(condition)
+    if choice := next((p for p in parts if p.op == "or"), None):
+        others = [p for p in parts if p is not choice]
+        return any(satisfiable(all_of(option, *others)) for option in choice.args)
+    for d in (p.args[0] for p in parts if p.op == "eq" and len(parts) > 1 and is_whole(p.args[0])):
+        for term, weight in zip(d.args, d.data[1], strict=True) if d.op == "add" else [(d, 1)]:
+            is_index = term.op == "symbol" and term.data.role is Role.LOCAL and size_of(term)
+            if is_index and weight in (1, -1) and term not in (value := term - d * weight).free:
+                return satisfiable(all_of(substitute(condition, {term: value}), in_range(value, size_of(term))))
+    return True
 
 
 def implies(facts: Expr, condition: Expr) -> bool:

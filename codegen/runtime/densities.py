@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from codegen.runtime.compiling import argument_names
 from codegen.runtime.loading import _lacking, _read_array, _refuse
 from codegen.runtime.schema import DataError, RunError
+from codegen.runtime.snapshots import copies_of, put_back
 from codegen.runtime.workspace import Workspace
 
 OUT_OF_ROOM = "more room is needed"
@@ -27,6 +27,7 @@ class DensityLayout(NamedTuple):
     functions: dict[str, Any]
     chains: dict[str, Any]
     faults: tuple[tuple[str, str, int, int], ...]  # message, file, line, and how many indices go with it
+    lasting: tuple[str, ...]  # the arrays and generators that carry anything from one call to the next
     rooms: tuple[str, ...]  # the capacities that grow on demand
     tables: dict[str, Any]
 
@@ -78,41 +79,34 @@ class DensityRunner(Workspace):
     def _run(self, function: Any, *args: Any, must_pass: bool = False, **options: Any) -> Any:
         """Call a function, starting it again with more room for as long as it asks for that."""
         while True:
-            before = self._snapshot(options) if self._layout.rooms else None
+            generator = options.get("rng", self._arguments["rng"])
+            before = (self.snapshot(), generator.bit_generator.state) if self._layout.rooms else None
             self._argument("fault", {}).fill(0)
             try:
                 result = self._apply(function, *args, **options)
             except RunError as failure:
                 if str(failure) != OUT_OF_ROOM or before is None:
                     raise
-                self._make_room(*before)
+                self.restore(before[0])
+                generator.bit_generator.state = before[1]
             else:
                 if must_pass and result == -math.inf:
                     raise self._fault()
                 return result
 
-    def _snapshot(self, options: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
-        changing = [
-            self._arguments.get(name)
-            for name in (*self._tables, "clock", "divergences", "chain_position")
-            if not self._grows(name)
-        ]
-        generators = [g for g in (self._arguments["rng"], options.get("rng")) if g]
-        return [(a, a.copy()) for a in changing if a is not None], [(g, g.bit_generator.state) for g in generators]
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """A copy of all that the chain's future depends on."""
+        return copies_of("chain", {name: self._arguments.get(name) for name in self._layout.lasting})
 
-    def _grows(self, name: str) -> bool:
-        needs = argument_names(self._tables[name]) if name in self._tables else ()
-        return not set(self._layout.rooms).isdisjoint((name, *needs))
-
-    def _make_room(self, arrays: list[Any], generators: list[Any]) -> None:
-        kept = {id(array) for array, _ in arrays}
-        for name in self._tables:
-            if name not in self._layout.rooms and id(self._arguments.get(name)) not in kept:
+    def restore(self, snapshot: Mapping[str, NDArray[Any]], *, exactly: bool = True) -> None:
+        """With `exactly=False`, take only the position and the generators, and warm up again."""
+        portable = ("chain/chain_position", "chain/rng", "chain/results_rng")
+        kept = {key: array for key, array in snapshot.items() if exactly or key in portable}
+        # The other arrays are made afresh when they are next needed, at the present capacities.
+        for name in self._tables.keys() - self._layout.rooms:
+            if exactly or name not in self._layout.lasting:
                 self._arguments.pop(name, None)
-        for array, before in arrays:
-            array[...] = before
-        for generator, state in generators:
-            generator.bit_generator.state = state
+        put_back("chain", kept, lambda name: self._argument(name, {}))
 
     def _fault(self, lead: str = "") -> RunError:
         which, *at = self._arguments["fault"]
@@ -197,10 +191,16 @@ class DensityRunner(Workspace):
         self.warm_up(name, warmup)
         positions = np.empty((draws, self.dimension))
         self._run(self._layout.chains[name], positions, jit=True, steps=thin)
-        results = np.empty((draws, sum(map(math.prod, self.shapes.values())) + 1))
+        results = self.generate(positions)
+        return {variable: results[variable] for variable in (*kept, "lp__")}
+
+    def generate(self, positions: Any) -> dict[str, NDArray[Any]]:
+        """Every result at each row of free coordinates, and the log density as "lp__"."""
+        positions = np.array(positions, np.float64).reshape(len(positions), self.dimension)
+        results = np.empty((len(positions), sum(map(math.prod, self.shapes.values())) + 1))
         generate, rng = self._layout.functions["generate"], self._arguments["results_rng"]
-        self._run(generate, positions, results, draws, jit=True, rng=rng, must_pass=True)
-        return self._split(results, kept) | {"lp__": results[:, -1].copy()}
+        self._run(generate, positions, results, len(positions), jit=True, rng=rng, must_pass=True)
+        return self._split(results, self.shapes) | {"lp__": results[:, -1].copy()}
 
     def can_pause(self, name: str) -> bool:
         return True

@@ -27,7 +27,7 @@ from codegen.steps import Block, Step
 from codegen.tables import Tables
 from typing_rules.problems import NOWHERE
 
-_RUNTIME_ARGUMENTS = ("rng", "clock", "divergences", "steps", "chain_position", "results_rng", "Model")
+_CHAIN_STATE = ("rng", "results_rng", "clock", "divergences", "chain_position")
 _ANY_COUNT = number(2**31)
 
 
@@ -51,8 +51,9 @@ def extract(program: DensityProgram, stages: Stages, source_hash: str, *, for_va
 class _Extractor:
     def __init__(self, program: DensityProgram, stages: Stages) -> None:
         self._program, self._stages = program, stages
-        self._module = Module(Names({*reserved_names(), *_RUNTIME_ARGUMENTS}), Tables(), [])
+        self._module = Module(Names({*reserved_names(), *_CHAIN_STATE, "steps", "Model"}), Tables(), [])
         self._functions: list[ir.Function] = []
+        self._tuning: list[str] = []
         self._faults: dict[tuple[str, str, int, int], int] = {}
         ranks = [len(s.at) for block in self._blocks() for s in steps.walk(block) if isinstance(s, Reject)]
         self._fault = symbol("the fault", Role.TABLE, COUNT, (number(1 + max(ranks, default=0)),))
@@ -105,6 +106,7 @@ class _Extractor:
             "functions": {repr(role): function.name for role, function in functions.items()},
             "chains": {repr(method): function.name for method, function in chains.items()},
             "faults": list(map(repr, self._faults)),
+            "lasting": repr((*_CHAIN_STATE, *map(self._identifier, program.kept), *self._tuning)),
             "rooms": repr(rooms),
             "tables": allocations(self._module),
         }
@@ -188,12 +190,9 @@ class _Extractor:
             code.input("chain_position"),
             *([code.buffer("chain_gradient", axes, lasting=True)] * (kernel == "nuts")),
         ]
-        state = [
-            *vectors,
-            code.buffer(f"{kernel}_work", [number(rows), *axes], lasting=True),
-            code.buffer(f"{kernel}_tuning", [number(settings)], lasting=True),
-            *map(code.input, ("clock", "rng")),
-        ]
+        self._tuning.append(code.buffer(f"{kernel}_work", [number(rows), *axes], lasting=True))
+        self._tuning.append(code.buffer(f"{kernel}_tuning", [number(settings)], lasting=True))
+        state = [*vectors, *self._tuning[-2:], *map(code.input, ("clock", "rng"))]
         arguments = "".join(f"{code.input(argument)}, " for argument in density.parameters[len(vectors) :])
         with code.loop(local("draw", COUNT), f"range(len({positions}))") as draw:
             with code.loop(local("step", COUNT), f"range({code.input('steps')})"):

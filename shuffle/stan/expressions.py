@@ -21,6 +21,11 @@ from typing_rules.problems import Rejected
 _SUFFIX = re.compile(r"(.+)_(lpdf|lpmf|lupdf|lupmf|lcdf|lccdf|cdf|rng)")
 
 
+def _normalised(name: str) -> str:
+    """Constants are dropped by a pass of their own, so `_lupdf` is `_lpdf` here."""
+    return re.sub(r"_lu(pdf|pmf)$", r"_l\1", name)
+
+
 @dataclass
 class Place:
     """Where in the program elaboration is. A name whose declaration failed is None."""
@@ -33,6 +38,7 @@ class Expressions:
     def __init__(self, code: Code) -> None:
         self.code, self.place = code, Place("functions")
         self.target = local("target", nodes.REAL)
+        self.own_functions: dict[str, list[Phrase]] = {}
         # Gives the call of a function that the program defines, or None if it defines none of that name.
         self.call_own: Callable[[str, list[Value]], Value | None] = lambda name, args: None
 
@@ -97,6 +103,7 @@ class Expressions:
                 self.require_block("`target()`", "transformed_parameters", "model")
                 return real(code.scalar(self.target, "target_now", nodes.REAL))
             case "call" | "conditional_call":
+                self._require_known(parts[0])
                 return self.call(parts[0].text, self.values([*parts[1:-1], *parts[-1].parts]))
         raise errors.mistyped(phrase.span, "text can stand only in `print` and `reject`")
 
@@ -144,18 +151,22 @@ class Expressions:
             allowed = " and ".join(block.replace("_", " ") for block in blocks)
             raise errors.misplaced(self.code.span, f"{what} is allowed only in {allowed}")
 
+    def _require_known(self, name: Phrase) -> None:
+        """Ahead of the arguments, which for a function outside the subset may be outside it too."""
+        suffixed = _SUFFIX.fullmatch(name.text)
+        known = {f"{family}_{suffixed[2]}" for family in distributions.names()} if suffixed else functions.names()
+        if name.text not in known and _normalised(name.text) not in self.own_functions:
+            raise errors.unknown_function(name.span, name.text, known)
+
     def call(self, name: str, args: list[Value]) -> Value:
         suffixed = _SUFFIX.fullmatch(name)
         family, suffix = suffixed.groups() if suffixed else ("", "")
         if suffix == "rng":
             self.require_block(f"`{name}`", "transformed_data", "generated_quantities")
-        if own := self.call_own(f"{family}_{suffix.replace('lu', 'l')}" if suffixed else name, args):
+        if own := self.call_own(_normalised(name), args):
             return own
         if name in functions.names():
             return functions.apply(self.code, name, args)
-        if family not in distributions.names():
-            spelled = (f"{known}_{suffix}" for known in distributions.names())
-            raise errors.unknown_function(self.code.span, name, spelled if suffixed else functions.names())
         if suffix == "rng":
             return distributions.draw(self.code, family, args)
         if not args:

@@ -6,7 +6,6 @@ no jumps and can be run in reverse.
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -50,12 +49,11 @@ class Statements(Expressions):
     def __init__(self, code: Code, problems: Errors) -> None:
         super().__init__(code)
         self.problems, self.call_own = problems, self._inlined
-        self._functions: dict[str, list[Phrase]] = defaultdict(list)
         self._frames = [_Frame()]
 
     def define(self, function: Phrase) -> None:
         if function.parts[3].form != "nothing":  # else it is only declared ahead
-            self._functions[function.parts[1].text].append(function)
+            self.own_functions.setdefault(function.parts[1].text, []).append(function)
 
     def bind(self, name: Phrase, value: Value | None) -> None:
         if any(name.text in scope for scope in self.place.scopes):
@@ -249,7 +247,7 @@ class Statements(Expressions):
         return _NOTHING if kind == VOID else self._of_type(statement.parts[0], kind)._replace(type=kind, place=None)
 
     def _inlined(self, name: str, args: list[Value]) -> Value | None:
-        if name not in self._functions:
+        if name not in self.own_functions:
             return None
         function, caller, span = self._overload(name, args), self.place, self.code.span
         if any(frame.function is function for frame in self._frames):
@@ -270,7 +268,7 @@ class Statements(Expressions):
 
     def _overload(self, name: str, args: list[Value]) -> Phrase:
         given = [arg.type for arg in args]
-        options = [(f, [formal_type(formal.parts[0]) for formal in f.parts[2].parts]) for f in self._functions[name]]
+        options = [(f, [formal_type(formal.parts[0]) for formal in f.parts[2].parts]) for f in self.own_functions[name]]
         fitting = [
             (f, kinds) for f, kinds in options if len(kinds) == len(given) and all(map(Type.accepts, kinds, given))
         ]

@@ -9,12 +9,14 @@ from typing import Any
 
 import jinja2
 
+from codegen import errors
 from codegen.lowering import ir, printing
 from codegen.lowering.expressions import Expressions
 from codegen.lowering.masks import shape_lambda
 from codegen.lowering.scopes import Module
 from codegen.lowering.wrapping import wrapped
 from codegen.splicing import names_in, runtime_for
+from typing_rules.problems import NOWHERE
 
 
 def emit(module: Module | None, functions: Iterable[ir.Function], template: str, context: Mapping[str, Any]) -> str:
@@ -23,9 +25,20 @@ def emit(module: Module | None, functions: Iterable[ir.Function], template: str,
     sources = [printing.source(f) for f in (*shared, *functions)]
     rendered: Any = _environment().get_template(template).make_module(dict(context))
     model = wrapped(str(rendered).lstrip())
-    imports, runtime = runtime_for(names_in(ast.parse("\n".join([*sources, model]))) | {"DataError", "RunError"})
+    imports, runtime = runtime_for(names_in(_parsed("\n".join([*sources, model]))) | {"DataError", "RunError"})
     parts = {"usage": rendered.usage(), "imports": imports, "runtime": runtime, "functions": sources, "model": model}
     return _environment().get_template("module.py.jinja").render(context, **parts)
+
+
+def _parsed(source: str) -> ast.Module:
+    try:
+        tree = ast.parse(source)
+        compile(tree, "<extracted>", "exec")
+    except SyntaxError as failure:
+        if "too many" not in failure.msg:
+            raise
+        raise errors.unsupported(NOWHERE, "loops or branches nested this deeply", "Python allows 20 and 100") from None
+    return tree
 
 
 def allocations(module: Module) -> dict[str, str]:

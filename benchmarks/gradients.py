@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -56,11 +56,7 @@ def _compare(name: str, title: str, source: str, data: Data, scratch: Path, roun
     yield Figure(f"{title}: source to first draws, cold", cold.seconds, "s", at_most=10)
 
     shuffle.load(program).extract(module_file)
-    module = import_module(module_file)
-    _chains(module, data, 0)
-    ours = median(
-        _smallest_ess(draws) / seconds for draws, seconds in (_chains(module, data, n) for n in range(rounds))
-    )
+    ours = ess_a_second(import_module(module_file), "posterior", data, rounds)
     yield Figure(f"{title}: smallest bulk ESS a second", ours, "")
 
     python = os.environ.get("SHUFFLE_NUTPIE_PYTHON")
@@ -68,20 +64,33 @@ def _compare(name: str, title: str, source: str, data: Data, scratch: Path, roun
         yield Skipped(f"{title}: nutpie", "SHUFFLE_NUTPIE_PYTHON does not name a Python that has nutpie[pymc]")
         return
     np.savez(scratch / "data.npz", **data)
-    peer = [python, "-I", str(Path(__file__).with_name("nutpie_peer.py")), name, "data.npz", "peer.npz", str(rounds)]
-    subprocess.run(peer, cwd=scratch, env=os.environ | ONE_THREAD, check=True, capture_output=True)
+    peer = [python, "-I", str(Path(__file__).with_name("nutpie_peer.py")), name, "data.npz"]
+    compiling, theirs = peer_figures(peer, rounds, scratch, os.environ | ONE_THREAD)
+    yield Figure(f"{title}: nutpie's time to compile", compiling, "s")
+    yield Figure(f"{title}: our ESS a second / nutpie's", ours / theirs, "times", at_least=1)
+
+
+def peer_figures(command: list[str], rounds: int, scratch: Path, environment: Mapping[str, str]) -> tuple[float, float]:
+    """A peer's seconds to compile, and its median ESS a second."""
+    subprocess.run([*command, "peer.npz", str(rounds)], cwd=scratch, env=environment, check=True, capture_output=True)
     with np.load(scratch / "peer.npz") as result:
-        theirs = median(_smallest_ess(d) / s for d, s in zip(result["draws"], result["seconds"], strict=True))
-        yield Figure(f"{title}: nutpie's time to compile", float(result["compiling"]), "s")
-    yield Figure(f"{title}: nutpie's smallest bulk ESS a second", theirs, "")
-    yield Figure(f"{title}: ours / nutpie's", ours / theirs, "times", at_least=1)
+        rates = [
+            _smallest_ess(draws) / seconds for draws, seconds in zip(result["draws"], result["seconds"], strict=True)
+        ]
+        return float(result["compiling"]), median(rates)
 
 
-def _chains(module: Any, data: Data, seed: int) -> tuple[NDArray[np.float64], float]:
-    start = time.process_time()
-    chains = [module.Model(data, rng=[seed, chain]).draw("posterior", DRAWS) for chain in range(CHAINS)]
-    seconds = time.process_time() - start
-    return np.array([np.column_stack(list(chain.values())) for chain in chains]), seconds
+def ess_a_second(module: Any, entry: str, data: Data, rounds: int) -> float:
+    """The median over the rounds, each of four chains one after another."""
+    module.Model(data, rng=0).draw(entry, 1)  # compiles
+    rates = []
+    for seed in range(rounds):
+        start = time.process_time()
+        chains = [module.Model(data, rng=[seed, chain]).draw(entry, DRAWS) for chain in range(CHAINS)]
+        seconds = time.process_time() - start
+        draws = [np.column_stack([array for name, array in chain.items() if name != "lp__"]) for chain in chains]
+        rates.append(_smallest_ess(np.array(draws)) / seconds)
+    return median(rates)
 
 
 def _smallest_ess(draws: NDArray[np.float64]) -> float:

@@ -86,6 +86,9 @@ class StanReading(SingleFileReading):
         claims = [self._claim(name, validation) for name in _CLAIMS]
         return self._failures(validation), list(self._differences()), claims
 
+    def headline(self) -> str:
+        return f"each pass validated at {self._validation.points} points" if self._validation else "not validated"
+
     def _claim(self, name: str, validation: Validation | None) -> Obligation:
         if validation is None:
             status, argument = Status.ASSUMED, "no made-up data gave a finite density; `run` validates on the real data"

@@ -152,7 +152,7 @@ def test_the_resource_limit_ends_a_hard_question():
 
 
 def test_a_path_cannot_leave_by_the_one_element_that_it_came_in_by():
-    accepted(
+    verdict = accepted(
         """model {
           domain Coins;
           const Coins[Coins] watched;
@@ -164,6 +164,7 @@ def test_a_path_cannot_leave_by_the_one_element_that_it_came_in_by():
         def one(i in Coins) : density(z[i] | report) = derive;
         def all() : density(z | report) = prod i in Coins { one(i) };"""
     )
+    assert any(obligation.argument.endswith("that laws name outright") for obligation in verdict.obligations)
 
 
 def test_a_chain_forgets_its_past_with_no_finer_cells():

@@ -1,0 +1,147 @@
+"""Bugs to plant in the checker, each a small edit to the text of one of its functions."""
+
+import inspect
+import textwrap
+from dataclasses import dataclass, replace
+
+from tests.soundness.claims import claim_trial
+from tests.soundness.trials import Trial, model_trial
+from typing_rules import (
+    checker,
+    control,
+    definitions,
+    densities,
+    estimators,
+    graph,
+    kernels,
+    loops,
+    model_validity,
+    positivity,
+    reachability,
+    restarts,
+    samplers,
+    separation,
+    terms,
+    validity,
+    widening,
+)
+from typing_rules.set_algebra import minus, union
+
+
+def unproved(where, premise, extra, span, **_):
+    """Widening that asks for no independence."""
+    wider = replace(premise.type, given=union(premise.type.given, minus(extra, premise.type.targets)))
+    return where.conclude("widen", premise.term, wider, premise)
+
+
+@dataclass(frozen=True)
+class Bug:
+    function: object
+    old: str
+    new: str
+    shown_by: object  # the class of terms that can show it, or another kind of trial
+    first_seed: int  # where the search starts, so that it is short
+
+    def plant(self, monkeypatch):
+        """Swaps the function's code, so that every module that has imported it runs the bug."""
+        source, names = textwrap.dedent(inspect.getsource(self.function)), self.function.__globals__
+        assert self.old in source, f"`{self.function.__name__}` no longer holds `{self.old}`"
+        for name, helper in {"unproved": unproved, "replace": replace}.items():
+            monkeypatch.setitem(names, name, helper)
+        edited = {}
+        exec("from __future__ import annotations\n" + source.replace(self.old, self.new), names, edited)
+        monkeypatch.setattr(self.function, "__code__", edited[self.function.__name__].__code__)
+
+    def findings(self, seed):
+        if self.shown_by in (claim_trial, model_trial):
+            return self.shown_by(seed).wrong
+        return Trial(seed, self.shown_by).judged().wrong
+
+
+def skipping(function, test, *search):
+    return Bug(function, f"if {test}", f"if False and {test}", *search)
+
+
+def trusting(function, name, *search):
+    return Bug(function, f"{name} = widen(", f"{name} = unproved(", *search)
+
+
+def any_type(rule, call, *search):
+    return Bug(
+        definitions._apply_rule, call, f"context.conclude('{rule}', term, expected) if expected else {call}", *search
+    )
+
+
+BUGS = {
+    "one: has any type": any_type("one", "densities.one(context, term)", terms.One, 0),
+    "return: has any type": any_type("return", "samplers.do_nothing(context, term)", terms.Return, 1),
+    "call: the constraint is not proved": skipping(control.call, "not context.assuming(runs).proves", terms.Call, 6),
+    "call: an argument may be out of range": skipping(
+        control._require_arguments_in_range, "not (lies_in", terms.Call, 24
+    ),
+    "call: a rec need not descend": skipping(control._require_descent, "not context.proves", terms.Call, 34),
+    "def: the targets may differ": Bug(definitions._conforming, "require_same_targets(", "(", terms.Call, 1),
+    "def: the body may need more conditioning": skipping(widening.condition_on, "not all(", terms.Call, 0),
+    "def: the type need not be valid": Bug(validity.require_well_formed, "require_valid(", "(", terms.Call, 3),
+    "multiply: factors need not be independent": trusting(densities._chain, "later", terms.Multiply, 5),
+    "divide: the divisor may be given less": trusting(densities.divide, "bottom", terms.Divide, 1),
+    "cancel: the divisor may be zero": Bug(
+        densities.divide, "obligations=(positive,)", "obligations=()", terms.Divide, 3
+    ),
+    "integrate: over what is no target": skipping(
+        densities.integrate, "not context.is_empty(stray", terms.Integrate, 3
+    ),
+    "widen: nothing is proved": Bug(
+        widening.widen, "if not context.is_empty(found.targets)", "if False", terms.Call, 0
+    ),
+    "ind: nothing is proved": trusting(widening.written_widening, "wider", terms.Widen, 1),
+    "if: the state may pick a step": skipping(control.branch, "kind is not Kind.DENSITY", terms.Branch, 31),
+    "prod: a turn may be given less": Bug(loops._in_turn, "return condition_on(", "return unproved(", terms.Product, 0),
+    "for: the guard may read the targets": skipping(loops.repeat, "not is_fixed_by", terms.For, 0),
+    "for: a step may ignore the others": Bug(loops.repeat, "body = condition_on(", "body = unproved(", terms.For, 9),
+    "sample: the density is of something else": Bug(
+        samplers.density_of, "require_same_targets(", "(", terms.Sample, 13
+    ),
+    "then-sample: the second may ignore the first": trusting(samplers.then_sample, "second", terms.Sequence, 1),
+    "then-move: the kernel may ignore the rest": trusting(kernels.then_move, "kernel", terms.Sequence, 49),
+    "compose: a step may ignore the other": trusting(kernels.compose, "second", terms.Sequence, 3),
+    "lift: the conditioning is forgotten": Bug(
+        kernels.lift, "replace(body.type, kind=Kind.KERNEL)", "Type(Kind.KERNEL, body.type.targets)", terms.Lift, 12
+    ),
+    "lift-steps: a sweep is a sampler": Bug(
+        kernels.lift, "term, body.type, body)", "term, replace(body.type, kind=Kind.SAMPLER), body)", terms.Lift, 2
+    ),
+    "mh: the proposal may read anything": Bug(
+        kernels.metropolis, "source, parameters = with", "parameters = () #", terms.Metropolis, 27
+    ),
+    "nuts: it is a sampler": Bug(kernels.nuts, "Type(Kind.KERNEL", "Type(Kind.SAMPLER", terms.Nuts, 7),
+    "fix: any proposal mixes": Bug(reachability.reachability, "together((positive, reach))", "positive", terms.Fix, 13),
+    "fix: zeros trap no chain": Bug(reachability.reachability, "together((positive, reach))", "reach", terms.Fix, 72),
+    "fix: every chain continues": Bug(
+        restarts.Restarts._stop, "for chain in chains]", "for chain in ()]", terms.Fix, 1
+    ),
+    "elift: its weight is the evidence": Bug(
+        estimators.elift, "context.is_empty(result.given)", "True", terms.Elift, 8
+    ),
+    "factor: the weight may be given less": trusting(estimators.factor, "weight", terms.Factor, 11),
+    "importance: every proposal covers": Bug(positivity.covers, "if _is_own_law(", "if (", terms.Importance, 3),
+    "resample: its weight is the evidence": Bug(estimators.resample, "body.weighs_evidence", "True", terms.Resample, 8),
+    "nothing: any step is of any kind": Bug(validity.as_kind, " or not is_idle(derivation)", "", terms.Metropolis, 6),
+    "prover: colliders block": Bug(separation.step, "else was_given", "else 'false'", claim_trial, 16),
+    "prover: guards may use what is not given": Bug(
+        graph.Graph.link, 'logic.changed(logic.outside(given), f"{role} state")', "logic.value", claim_trial, 30
+    ),
+    "prover: constraints make no edges": Bug(
+        graph.Graph._edges, "self._deciding(law, law.type.constraint, applies)", "()", claim_trial, 14
+    ),
+    "model: cycles are allowed": Bug(checker._check_model, "schedule(model, scope.logic)", "pass", model_trial, 6),
+    "model: gaps are allowed": skipping(
+        model_validity.require_one_law_each, "not context.rules_out(gap)", model_trial, 15
+    ),
+    "model: overlaps are allowed": skipping(
+        model_validity.require_one_law_each, "not context.rules_out(twice)", model_trial, 4
+    ),
+    "model: reads may be hidden": skipping(
+        model_validity.check_law_definition, "not inner.is_empty(hidden", model_trial, 9
+    ),
+}

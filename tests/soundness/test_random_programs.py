@@ -1,0 +1,64 @@
+"""The quick mode: the first seeds of the long one."""
+
+import random
+from functools import cache, reduce
+
+import pytest
+
+from tests.soundness import extracted
+from tests.soundness.__main__ import main
+from tests.soundness.claims import claim_trial
+from tests.soundness.judging import Wrong
+from tests.soundness.trials import Tally, Trial, model_trial
+from tests.soundness.worlds import World
+from tests.support import module_of, verdict_of
+
+trial = cache(Trial)
+
+
+def total(tallies):
+    tally = reduce(Tally.add, tallies, Tally())
+    assert not tally.wrong, "\n\n".join("\n".join(finding) for finding in tally.wrong)
+    return tally
+
+
+def test_what_is_accepted_is_right():
+    tally = total(trial(seed).judged() for seed in range(3, 8))
+    assert len(tally.programs) > 150
+    assert all(tally.counts[f"{what} compared"] for what in ("mutant", "density", "sampler", "kernel", "estimator"))
+    assert tally.counts["mutant rejected"] > tally.counts["mutant accepted"]
+    assert tally.counts["written accepted"] > 2 * tally.counts["written rejected"]
+
+
+def test_what_is_proved_independent_is_so():
+    counts = total(map(claim_trial, range(15))).counts
+    assert counts["claims true, proved"] > 20 and counts["claims false, unproved"] > 20
+
+
+def test_an_accepted_model_is_a_distribution():
+    counts = total(map(model_trial, range(20))).counts
+    assert 0 < counts["careless models accepted"] < counts["careless models generated"]
+
+
+def test_extracted_modules_agree():
+    counts = total(extracted.module_trial(trial(seed), programs=4) for seed in (3, 4)).counts
+    assert sum(number for name, number in counts.items() if name.startswith("modules compared")) >= 6
+
+
+def test_a_module_of_another_model_is_noticed():
+    source = """model { variable Bool a; a ~ flip(0.8); }
+    def d() : density(a) = a();
+    def s() : sampler(a) = a := sample a();
+    def e() : estimator(a) = a := importance a() proposing flip(0.5);"""
+    program = verdict_of(source).program
+    for name in program.definitions:
+        assert extracted.compare(module_of(source), program, name, World(program.model), random.Random(0))
+        with pytest.raises(Wrong):
+            extracted.compare(
+                module_of(source.replace("0.8", "0.3")), program, name, World(program.model), random.Random(0)
+            )
+
+
+def test_the_long_mode_reports_its_figures(capsys):
+    assert main(["--programs", "1", "--seed", "31"]) == 0
+    assert "distinct programs accepted and compared" in capsys.readouterr().out

@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
 class Bench:
     joint: Joint
     module: ModuleType
+    untuned: ModuleType | None  # the same program with no tables, unless that is what is being tested
     definition: Definition | LawDefinition
     rng: np.random.Generator
     jit: bool
@@ -33,6 +34,11 @@ class Bench:
     def subject(self, warmup: int = 0, jit: bool = False) -> Subject:
         seed = int(self.rng.integers(2**63))
         return Subject(self.module, self.joint.space, self.definition.name, seed, warmup, jit or self.jit)
+
+    def twins(self) -> tuple[Subject, ...]:
+        """With tables and without, on equal random streams; or nothing. They differ far sooner than a law shows it."""
+        seed, modules = int(self.rng.integers(2**63)), (self.module, self.untuned) if self.untuned else ()
+        return tuple(Subject(module, self.joint.space, self.definition.name, seed, 0, False) for module in modules)
 
     def trials(self, count: int) -> tuple[Trials, float]:
         return drawn_trials(self.joint, self.definition, count, self.rng)

@@ -36,6 +36,9 @@ def check_density(bench: Bench, count: int) -> Outcome:
         return Outcome("exact", len(few) + sum(_compare_exactly(bench, subject, t, t.world) for t in every))
 
     at_truth = np.array([subject.log_density(state, trial.args) for trial, state in zip(trials, states, strict=True)])
+    for untuned in bench.twins()[1:]:
+        for trial, state, value in zip(few, states, at_truth, strict=False):
+            _compare(bench, trial, value, untuned.log_density(state, trial.args), "with --no-optimize it")
     for trial, value in zip(trials, at_truth, strict=True):
         if not math.isfinite(value):
             raise Wrong(f"its log is {value} at a value that the model drew", *bench.where(trial))
@@ -51,9 +54,9 @@ def _states(bench: Bench, trials: Trials) -> Floats:
     return scrambled(bench.joint, trials, trials.visible, bench.rng)
 
 
-def _compare(bench: Bench, trial: Trial, found: float, expected: float) -> None:
+def _compare(bench: Bench, trial: Trial, found: float, expected: float, source: str = "the model's") -> None:
     if not math.isclose(found, expected, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE):
-        raise Wrong(f"its log is {found:.7g}, where the model's is {expected:.7g}", *bench.where(trial))
+        raise Wrong(f"its log is {found:.7g}, where {source} is {expected:.7g}", *bench.where(trial))
 
 
 def _compare_exactly(bench: Bench, subject: Subject, trial: Trial, state: Floats) -> bool:

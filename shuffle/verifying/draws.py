@@ -5,7 +5,7 @@ conditioning together are again a draw from the model, however slowly a chain of
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from shuffle.verifying.bench import Bench, Outcome
 from shuffle.verifying.betting import Balance
 from shuffle.verifying.families import Floats
 from shuffle.verifying.joint import Enumeration
-from shuffle.verifying.subject import Wrong
-from shuffle.verifying.trials import Trial, Untestable, scrambled
+from shuffle.verifying.subject import Subject, Wrong
+from shuffle.verifying.trials import Trial, Trials, Untestable, scrambled
 from shuffle.verifying.worlds import Mask
 from typing_rules import terms
 from typing_rules.sets import variables_of
@@ -50,8 +50,21 @@ def check_moves(bench: Bench, verdict: Verdict, count: int) -> Outcome:
     caveats = list(chains.caveats())
     if np.allclose(moved[trials.targets], starts[trials.targets], rtol=1e-12, atol=0):
         caveats.append("it never changed the state")
-    found = bench.judge(trials, Balance(worlds, weights, trials.visible, slack))
+    balances = [Balance(worlds, weights, trials.visible, slack)]
+    if not chains.restart and (twins := bench.twins()):
+        balances.append(_against_untuned(twins, trials.rows(slice(max(100, count // 4))), starts))
+    found = bench.judge(trials, *balances)
     return Outcome(laws.method(len(trials)), len(trials), found, tuple(caveats))
+
+
+def _against_untuned(twins: Sequence[Subject], trials: Trials, starts: Floats) -> Balance:
+    """Tables must change nothing about a move, not even how often it stays put, to which invariance is blind."""
+    pairs = zip(trials, starts, strict=False)
+    moved = np.array([[twin.moved(start, trial.args, 1) for twin in twins] for trial, start in pairs])
+    stayed = np.isclose(moved, starts[: len(trials), None], rtol=1e-9, atol=0) & trials.targets[:, None]
+    excess = np.sign(np.subtract(*stayed.sum(axis=2).T))
+    weights = np.tile([1.0, -1.0], (len(trials), 1))
+    return Balance(moved, weights, trials.visible, 0.0, {"how much it moves, against --no-optimize": excess})
 
 
 def check_estimator(bench: Bench, verdict: Verdict, count: int, effort: int) -> Outcome:

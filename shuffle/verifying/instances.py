@@ -25,11 +25,16 @@ _FULL_TRIES = 20  # of constants that load, in search of some at which no law's 
 
 
 def small_instance(
-    model: Model, dataset: Dataset, module: ModuleType, rng: np.random.Generator
+    model: Model, dataset: Dataset, module: ModuleType, rng: np.random.Generator, keep_defaults: bool
 ) -> tuple[Joint, tuple[str, ...]]:
-    """The joint distribution at constants that pass the module's loading checks, and notes on the data."""
-    order, best = schedule(model), None
-    for joint, notes in itertools.islice(_candidates(model, dataset, module, rng, order), _FULL_TRIES):
+    """The joint distribution at constants that pass the module's loading checks, and notes on the data.
+
+    A default of 0 or 1 hides a wrong formula, and a vague prior a wrong law, so single numbers are replaced if allowed.
+    """
+    unset = [d for d in model.declarations.values() if not d.random and d.name not in dataset.values]
+    tuneable = [c for c in unset if not (keep_defaults or c.axes) and c.value_type.sort in (Sort.REAL, Sort.POSITIVE)]
+    lacking, best = [c for c in unset if c.default is None or c in tuneable], None
+    for joint, notes in itertools.islice(_candidates(model, dataset, module, rng, lacking), _FULL_TRIES):
         defined = np.isfinite(joint.draw(rng, 200)).all(axis=1).mean()
         if best is None or defined > best[0]:
             best = defined, joint, notes
@@ -40,12 +45,11 @@ def small_instance(
 
 
 def _candidates(
-    model: Model, dataset: Dataset, module: ModuleType, rng: np.random.Generator, order: Any
+    model: Model, dataset: Dataset, module: ModuleType, rng: np.random.Generator, lacking: Sequence[Declaration]
 ) -> Iterator[tuple[Joint, tuple[str, ...]]]:
     """At least one, or `Rejected`."""
     constants = [declared for declared in model.declarations.values() if not declared.random]
-    lacking = [c for c in constants if c.default is None and c.name not in dataset.values]
-    refusal, found = Exception(), False
+    order, refusals, found = schedule(model), [], False
     for growth in range(_MOST_GROWTH):
         loaded = _loaded(model, dataset, growth)
         _require_small(model, loaded.sizes)
@@ -53,18 +57,24 @@ def _candidates(
         stale = lacking
         for _ in range(_ATTEMPTS if lacking else 1):
             for constant in stale:
-                values[constant.name] = _invented(constant, loaded.sizes, rng, plain=constant.name not in values)
+                retry = constant.name in values
+                if retry and constant.default is not None and rng.random() < 0.5:
+                    values[constant.name] = loaded.values[constant.name]
+                else:
+                    values[constant.name] = _invented(constant, loaded.sizes, rng, plain=not retry)
             space = Space(model, loaded.sizes, dict(values))
             try:
                 module.Model(data_of(space), rng=0, jit=False)
             except (module.DataError, module.RunError) as error:
                 blamed = [c for c in lacking if c.name == getattr(error, "name", "")]
-                refusal, stale = error, blamed if blamed and rng.random() < 0.8 else lacking
+                refusals.append(error)
+                stale = blamed if blamed and rng.random() < 0.8 else lacking
             else:
                 found, stale = True, lacking
                 yield Joint(space, order), loaded.notes
         if found:
             return
+    refusal = next((error for error in refusals if getattr(error, "name", "") in dataset.values), refusals[-1])
     if not lacking or getattr(refusal, "name", "") in dataset.values:
         raise Rejected(dataset.blame(refusal))
     message = f"no small constants were found that the model accepts: {refusal}"
@@ -95,11 +105,16 @@ def _loaded(model: Model, dataset: Dataset, growth: int) -> Loaded:
 
 def _small_sizes(model: Model, free: Sequence[str]) -> dict[str, int]:
     """Neighbours differ, so that swapped axes show, and a finite model stays small enough to enumerate if it can."""
-    values = {declared.value_type.domain for declared in model.declarations.values()}
+    values = {variable.value_type.domain for variable in model.variables}
     few, more = itertools.cycle((2, 3)), itertools.cycle((4, 3))
     sizes = {name: next(few if name in values else more) for name in free}
     if len(values.intersection(free)) == 1:
         sizes |= {name: 3 for name in free if name in values}
+    # A constant that sorts elements into groups needs several in a group, and the groups need company too.
+    for constant in model.declarations.values():
+        if (groups := constant.value_type.domain) in free and groups not in (*values, *constant.axes):
+            assigned = any(groups in v.axes and v.value_type.sort is Sort.FINITE for v in model.variables)
+            sizes |= {axis: 5 for axis in constant.axes[:1] if axis in free} | {groups: 3 if assigned else 2}
     if all(declared.value_type.sort is Sort.FINITE for declared in model.variables):
         fixed = {name: domain.size or 2 for name, domain in model.domains.items()}
         while max(sizes.values(), default=0) > 2 and _log_worlds(model, fixed | sizes) > math.log(MOST_TERMS):
@@ -133,6 +148,9 @@ def _invented(declared: Declaration, sizes: Mapping[str, int], rng: np.random.Ge
     rows = unit / np.sum(unit, axis=-1, keepdims=True) if shape else unit
     position = np.arange(count).reshape(shape)
     rising = np.cumsum(unit).reshape(shape)
+    if plain and isinstance(default := declared.default, int | float):
+        positive = declared.value_type.sort is Sort.POSITIVE
+        return np.asarray(np.round(np.clip(default, 0.4, 3) * (0.5 + unit) if positive else default + unit, 2))
     forms: list[Any]
     match declared.value_type.sort:
         case Sort.FINITE:

@@ -54,19 +54,21 @@ def verify(verdict: Verdict, source_hash: str, options: VerifyOptions) -> Verifi
         raise Rejected(Problem("unknown-name", NOWHERE, message, hint=f"choose from: {', '.join(everything)}"))
     dataset = gather(model, options.data_files, options.data, options.assignments)
     extraction = extract(verdict, source_hash=source_hash, optimize=options.optimize)
-    module = ModuleType("the module under test")
-    exec(compile(extraction.source, "<extracted>", "exec"), vars(module))
+    plain = extract(verdict, source_hash=source_hash, optimize=False) if options.optimize else extraction
+    module, untuned = _imported(extraction.source), None if plain == extraction else _imported(plain.source)
+    # An assumption may be true only of the author's own numbers.
+    keep_defaults = any(claim.status is Status.ASSUMED for claim in verdict.obligations)
 
     # Each definition has its own stream and share of the false alarms, so that `only` repeats its result.
     first, *streams = np.random.default_rng(options.seed).spawn(1 + len(everything))
     level = FALSE_ALARMS / (2 * max(1, len(verdict.program.definitions)))
     findings, errors = [], []
     with np.errstate(all="ignore"):
-        joint, notes = small_instance(model, dataset, module, first)
+        joint, notes = small_instance(model, dataset, module, first, keep_defaults)
         for (name, definition), rng in zip(everything.items(), streams, strict=True):
             if options.only and name not in options.only:
                 continue
-            bench = Bench(joint, module, definition, rng, options.jit)
+            bench = Bench(joint, module, untuned, definition, rng, options.jit)
             finding, wrong = _finding(bench, verdict, extraction.refusals.get(name), options.trials, level)
             findings.append(finding)
             errors += [_problem(verdict, definition, wrong)] if wrong else []
@@ -76,6 +78,12 @@ def verify(verdict: Verdict, source_hash: str, options: VerifyOptions) -> Verifi
     sizes = {name: size for name, size in joint.space.sizes.items() if model.domains[name].size is None}
     constants = {name: values.tolist() for name, values in joint.space.constants.items()}
     return Verification(int(options.seed), sizes, constants, tuple(findings), tuple(errors), (*dataset.notes, *notes))
+
+
+def _imported(source: str) -> ModuleType:
+    module = ModuleType("the module under test")
+    exec(compile(source, "<extracted>", "exec"), vars(module))
+    return module
 
 
 def _finding(

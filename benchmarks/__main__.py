@@ -10,7 +10,7 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from benchmarks import checking, documents, gradients, growth, mixture, networks, page, paper, startup, topics
+from benchmarks import checking, documents, gradients, growth, mixture, networks, page, paper, programs, startup, topics
 from benchmarks.measuring import Figure, Finding
 from shuffle.files import write_whole
 
@@ -21,6 +21,7 @@ SUITES: dict[str, Callable[[Path, int], Iterable[Finding]]] = {
     "documents": documents.measure,
     "gradients": gradients.measure,
     "networks": networks.measure,
+    "programs": programs.measure,
     "paper": paper.measure,
     "startup": startup.measure,
     "growth": growth.measure,

@@ -42,6 +42,19 @@ def _is_unit(statement: tree.Statement, random: Names) -> bool:
     return always or not random.isdisjoint(tree.names(*tree.operands(statement)))
 
 
+def _groups(block: Block) -> list[list[tree.Statement]]:
+    """Each statement by itself, except that a draw takes along the observations of it that come next."""
+    groups: list[list[tree.Statement]] = []
+    for statement in block:
+        first = groups[-1][0] if groups else None
+        observed = tree.names(statement.condition) if isinstance(statement, tree.Observe) else set()
+        if isinstance(first, tree.Draw) and first.target.name in observed:
+            groups[-1].append(statement)
+        else:
+            groups.append([statement])
+    return groups
+
+
 def _most_draws(block: Block) -> float:
     total = 0.0
     for statement in block:
@@ -61,7 +74,6 @@ class Units:
         self._tags = itertools.count(12345, 7919)
         self._bodies: list[ir.Body] = []
         self.kinds: list[UnitKind] = []
-        self.statements: list[tree.Statement] = []
         self.branches = False  # whether a draw controls any branch or loop
         planned = tuple(self._planned(code.program.body, frozenset()))
         self.functions = [
@@ -76,10 +88,10 @@ class Units:
 
     def _planned(self, block: Block, random: Names) -> Iterator[ir.Statement]:
         code = self._code
-        for statement in block:
+        for statement, *observations in _groups(block):
             inside = _random_in_loop(statement, random) if isinstance(statement, tree.While) else random
             if _is_unit(statement, inside):
-                yield self._unit(statement, random)
+                yield self._unit((statement, *observations), random)
             elif isinstance(statement, tree.Assign):
                 yield code.assignment(statement.target, code.number(statement.value))
                 yield ir.Do(f"plan.fix({self._cells([statement.target], random)})")
@@ -101,21 +113,19 @@ class Units:
                 found.append(first if first.isdigit() else f"*cells_at({first}, {count})")
         return f"[{', '.join(dict.fromkeys(found))}]"
 
-    def _unit(self, statement: tree.Statement, random: Names) -> ir.Statement:
-        inner, writes = list(tree.walk([statement])), tree.targets([statement])
+    def _unit(self, block: Block, random: Names) -> ir.Statement:
+        statement, inner, writes = block[0], list(tree.walk(block)), tree.targets(block)
         is_compound = isinstance(statement, tree.If | tree.While)
-        unknown = random | {DRAWN} | (tree.written([statement]) if is_compound else set())
+        unknown = random | {DRAWN} | tree.written(block)
+        live = tree.live_before(block, frozenset(tree.written(block)))
         reads = tree.reads(operand for s in inner for operand in tree.operands(s))
-        if is_compound:  # what it may leave as it is, it must pass on
-            live = tree.live_before((statement,), frozenset(tree.written([statement])))
-            reads = [read for read in reads + writes if read.name in live]
-        elif writes and tree.names(*writes[0].indices) & unknown:
-            reads += writes
+        if is_compound or (writes and tree.names(*writes[0].indices) & unknown):
+            reads += writes  # what it may leave as it is, it must pass on
+        reads = [read for read in reads if read.name in live]
         draws = [s for s in inner if isinstance(s, tree.Draw)]
         cursors = [ir.Do(f"m[{stream}] = m[OLD_FIRST]") for stream in dict.fromkeys(map(self._stream, draws))]
         label = ir.Do(f"{f'line {statement.span.line}: {heading(statement)}'[:90]!r}")
-        self._bodies.append((label, *cursors, *self._run((statement,))))
-        self.statements.append(statement)
+        self._bodies.append((label, *cursors, *self._run(block)))
         self.branches |= is_compound
         self.kinds.append(
             UnitKind(

@@ -28,6 +28,7 @@ from codegen.runtime.prob_moves import (
     TUNED_WALKS,
     UNIT_COUNT,
     UNIT_DRAWS,
+    UNIT_KIND,
     UNIT_LEAF,
     find_start,
     run_sweeps,
@@ -75,8 +76,11 @@ class ProbChain(ProbState):
         self._pieces = np.zeros((self._most_pieces + max([0, *(s[-1] for s in self._shapes.values() if s)]), 3))
         self._hubs = self._choose_hubs()
         self._hub_slots = np.array([plan.outputs[hub][1] for hub in self._hubs], np.int64)
-        self._directions = np.zeros((len(self._hubs), len(self._hubs)))
-        self._tuning = np.zeros((size + 1 + len(self._hubs), TUNED_COLUMNS))
+        # The hubs that one statement draws can also shift together.
+        statements = self._units[self._hubs, UNIT_KIND]
+        self._plates = np.flatnonzero(np.bincount(statements) > 2)[:, None] == statements
+        self._directions = np.vstack([np.zeros((len(self._hubs), len(self._hubs))), self._plates])
+        self._tuning = np.zeros((size + 1 + len(self._directions), TUNED_COLUMNS))
         self._tuning[: size + 1, TUNED_REDRAW_SHARE], self._tuning[:, TUNED_FOLLOW_SHARE] = 0.3, 0.5
         self._turns = (self._units[:, UNIT_DRAWS] > 0).astype(np.int64)  # of each unit's site move, in a sweep
         self._history = np.zeros((warmup, len(self._hubs) + 2))
@@ -101,12 +105,16 @@ class ProbChain(ProbState):
     def _sweep(self) -> NDArray[np.int64]:
         plan, size = self._plan, len(self._units)
         rarely = 1 if size <= FEW_UNITS else 32  # in a large program, moves of everything are seldom accepted
-        moves = [(MOVE_SITE, unit, 1) for unit in np.repeat(np.arange(size), self._turns).tolist()]
+        idle = self._units[:, UNIT_LEAF] * [not readers for readers in plan.readers]  # no other move sees their values
+        returned = set(self._slots.tolist())
+        periods = [rarely if idle[unit] and returned.isdisjoint(plan.outputs[unit]) else 1 for unit in range(size)]
+        moves = [(MOVE_SITE, unit, periods[unit]) for unit in np.repeat(np.arange(size), self._turns).tolist()]
         observed = plan.leads_to(lambda kind: kind.observes or kind.weighs)
         for unit, kind in enumerate(plan.kinds):
             if kind.draws and (kind.draws > 1 or observed[unit]) and not self._units[unit, UNIT_LEAF]:
                 moves.append((MOVE_GROUP, unit, max(rarely, 4) if kind.is_smooth else 2))
-        moves += [(MOVE_DIRECTION, -1 if turn else 0, 1) for turn in range(self._progress[2])]
+        moves += [(MOVE_DIRECTION, -1 if turn else 0, min(rarely, 3)) for turn in range(self._progress[2])]
+        moves += [(MOVE_DIRECTION, len(self._hubs) + plate, len(self._plates)) for plate in range(len(self._plates))]
         return np.array([*moves, (MOVE_ALL, 0, rarely), (MOVE_RESTART, 0, rarely)], np.int64)
 
     def _arrays(self) -> tuple[Any, ...]:
@@ -154,11 +162,14 @@ class ProbChain(ProbState):
         size, tuning = len(self._units), self._tuning
         success = (tuning[: size + 1, TUNED_SUCCESS] + 0.3) / (tuning[: size + 1, TUNED_REDRAWS] + 1)
         smooth = np.array([*(kind.is_smooth for kind in self._plan.kinds), True])
-        tuning[: size + 1, TUNED_REDRAW_SHARE] = np.clip(success, np.where(smooth, 0.08, 0.3), 0.85)
+        tuning[: size + 1, TUNED_REDRAW_SHARE] = np.clip(
+            success * np.where(smooth, success, 1) * 1.2, np.where(smooth, 0.08, 0.3), 0.85
+        )
         # A leaf is drawn afresh whenever its law changes, which is no use if that is often rejected.
         self._units[:, UNIT_LEAF] &= tuning[:size, TUNED_SUCCESS] >= 0.9 * tuning[:size, TUNED_REDRAWS]
         # Each style gets a share by the distance that it covers for its cost.
-        reach = np.exp(tuning[:, TUNED_STRIDE : TUNED_STRIDE + 2].clip(-100, 0))
+        strides = tuning[:, TUNED_STRIDE : TUNED_STRIDE + 2]
+        reach = np.exp((strides - strides.max(axis=1, keepdims=True)).clip(-100))
         effort = tuning[:, TUNED_EFFORT : TUNED_EFFORT + 2] + 8
         worth, least = reach**2 / effort, 0.1 * np.minimum(effort[:, 0] / effort[:, 1] * 4, 1)
         tuning[:, TUNED_FOLLOW_SHARE] = np.clip(worth[:, 1] / worth.sum(axis=1), least, 0.9)
@@ -167,8 +178,10 @@ class ProbChain(ProbState):
         if len(self._hubs) and len(history) >= 20 and np.abs(history).max() < 1e100:
             spread = history.std(axis=0) + 1e-300
             variances, axes = np.linalg.eigh(np.cov(((history - history.mean(axis=0)) / spread).T))
-            self._directions[:] = (axes * np.sqrt(variances.clip(1e-12)) * spread[:, None]).T[::-1]
-            tuning[size + 1 :, TUNED_STRIDE : TUNED_WALKS + 2], tuning[size + 1 :, TUNED_FOLLOW_SHARE] = 0, 0.5
+            hubs = len(self._hubs)
+            self._directions[:hubs] = (axes * np.sqrt(variances.clip(1e-12)) * spread[:, None]).T[::-1]
+            renewed = tuning[size + 1 :][:hubs]
+            renewed[:, TUNED_STRIDE : TUNED_WALKS + 2], renewed[:, TUNED_FOLLOW_SHARE] = 0, 0.5
             passes = (tuning[:size, TUNED_EFFORT] * self._turns).sum() / size  # what the site moves cost
             self._progress[2] = min(len(self._hubs), 1 + passes // 2 + (size <= FEW_UNITS))
         self._moves = self._sweep()

@@ -152,6 +152,12 @@ def draw_by_tails(m: Any, rng: Any, family: int, a: float, b: float, low: float,
     return (low + high) / 2
 
 
+def walk_noise(rng: Any) -> float:
+    """Symmetric, and seldom near zero, since a tiny step costs as much as any other."""
+    u = 2 * rng.random() - 1
+    return float(u + math.copysign(0.5, u))
+
+
 def next_value(
     m: Any, draws: Any, pieces: Any, count: int, rng: Any, site: int, stream: int, family: int, a: float, b: float
 ) -> float:
@@ -189,7 +195,7 @@ def next_value(
                 x = x * stretch if kind == POSITIVE_VALUES else centre + (x - old_centre) * stretch
                 jacobian, old_centre, old_spread = log(stretch), centre, spread
         if moved and not fresh and m[PUSH] == 0:
-            noise = m[STRIDE] * rng.standard_normal()
+            noise = m[STRIDE] * walk_noise(rng)
             step = noise * math.sqrt(spread) * math.sqrt(old_spread)
             if kind == LISTED_VALUES:
                 x = (x + 1 + math.floor(rng.random() * high)) % (high + 1)

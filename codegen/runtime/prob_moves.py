@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from codegen.runtime.numerics import log
-from codegen.runtime.prob_draws import DRAW_COLUMNS, DRAW_SITE
+from codegen.runtime.prob_draws import DRAW_COLUMNS, DRAW_SITE, walk_noise
 from codegen.runtime.prob_memory import (
     BOLDNESS,
     CHANCE,
@@ -245,7 +245,7 @@ def run_sweeps(
             if moves[at, 2] > 1 and rng.random() * moves[at, 2] > 1:
                 continue
             if move == MOVE_DIRECTION and subject < 0:
-                subject = int(rng.random() * len(directions))
+                subject = int(rng.random() * len(hubs))
             row = subject if move <= MOVE_GROUP else size + 1 + subject if move == MOVE_DIRECTION else size
             style = FOLLOWING if rng.random() < tuning[row, TUNED_FOLLOW_SHARE] else KEEPING
             u = rng.random()
@@ -265,7 +265,7 @@ def run_sweeps(
                     if unit >= 0:
                         first, waiting = min(first, unit), waiting + enqueue_unit(queue, unit, True)
             elif move == MOVE_DIRECTION:
-                distance, m[CHANCE] = stride * rng.standard_normal(), 0.0
+                distance, m[CHANCE] = stride * walk_noise(rng), 0.0
                 for k in range(len(hubs)):
                     scores[hubs[k], SCORE_PUSH] = distance * directions[subject, k]
                     waiting += enqueue_unit(queue, hubs[k], True)
@@ -283,7 +283,7 @@ def run_sweeps(
                 tuning[row, TUNED_SUCCESS] += accepted
             elif not is_wild:
                 tuning[row, TUNED_WALKS + style] += 1
-                miss = accepted - (0.25 if move == MOVE_ALL else 0.44)
+                miss = accepted - (0.25 if move == MOVE_ALL else 0.33)
                 tuned = tuning[row, TUNED_STRIDE + style] + 2 * miss / math.sqrt(tuning[row, TUNED_WALKS + style])
                 tuning[row, TUNED_STRIDE + style] = tuned if tuned < 2 else 2.0
         if (sweep + 1) % thin == 0:

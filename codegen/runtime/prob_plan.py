@@ -82,7 +82,9 @@ class UnitPlan:
         units[:, UNIT_LINE] = [kind.line for kind in self.kinds]
         weighed, observed = self.leads_to(lambda k: k.draws or k.weighs), self.leads_to(lambda k: k.observes)
         units[:, UNIT_LEAF] = [
-            kind.draws == 1 and not (kind.weighs or weighed[u]) and (kind.is_truncated or not observed[u])
+            kind.draws == 1
+            and not (kind.weighs or weighed[u])
+            and (kind.is_truncated or not (kind.observes or observed[u]))
             for u, kind in enumerate(self.kinds)
         ]
         return np.concatenate([self.m, self._slots]), units, np.array(links, np.int64)

@@ -18,12 +18,13 @@ from shuffle.prob.counting import Known, counter_values, known_before
 from shuffle.prob.cuts import cuts_of
 from shuffle.prob.formulas import all_of, any_of, conjuncts, either, make, negation, size, weakened, with_values
 from shuffle.prob.solving import eliminated, is_linear_in_draw, is_possible
+from shuffle.prob.whole_numbers import has_whole_bounds, tightened, with_ranges_joined
 from typing_rules.distributions import FAMILIES, Support
 from typing_rules.problems import Span
 from typing_rules.solver import Solver
 
 MOST_UNROLLED = 32
-_LARGEST, _SMALL = 500, 60  # in nodes
+_LARGEST, _SMALL = 800, 60  # in nodes
 _MOST_LISTED, _MOST_CUTS = 12, 80
 _MOST_WORK = 60_000  # nodes that may pass through draws, so that no program keeps the transform for long
 
@@ -167,10 +168,10 @@ class _Backwards:
         count = Literal(2, INT) if law.type == BOOL else law.size
         if isinstance(count, Literal) and count.value <= _MOST_LISTED:
             values = (Literal(value, law.type) for value in range(int(count.value)))
-            listed = any_of(*(with_values(condition, {DRAWN: value}) for value in values))
+            listed = with_ranges_joined(any_of(*(with_values(condition, {DRAWN: value}) for value in values)))
             if size(listed) <= _SMALL:
                 return listed
-        condition = all_of(condition, in_support(law, drawn))
+        condition = tightened(all_of(condition, in_support(law, drawn)))
         solved = eliminated(self._solver, condition, drawn)
         if listed is not None and (solved is None or size(listed) <= (size(solved) if solved != TRUE else _LARGEST)):
             return listed
@@ -178,7 +179,7 @@ class _Backwards:
             self._weaken(span, "the solver could not eliminate the draw")
         elif not is_linear_in_draw(condition):
             self._weaken(span, "a condition is not linear in the draw, so earlier draws do not learn of it")
-        elif law.type == INT:
+        elif law.type == INT and not has_whole_bounds(condition):
             self._weaken(span, "the draw was eliminated as if it were a real number")
         return TRUE if solved is None else solved
 
@@ -220,7 +221,7 @@ class _Backwards:
 
     def _holds(self, loop: tree.While, invariant: Expr, running: Expr, after: Expr, fixed: Known) -> bool:
         """Whether every run that passes meets the invariant at each test of the loop's condition."""
-        losses, broken = self._losses, negation(invariant)
+        weakenings, broken = dict(self._result.weakenings), negation(invariant)
         turn = self.block(loop.body, invariant, fixed)[1]
         escapes = is_possible(self._solver, all_of(either(running, turn, after), broken))
         if escapes is False:
@@ -228,6 +229,7 @@ class _Backwards:
             return True
         # An invariant in Hoare's sense says nothing of the observations, but it is no mistake.
         breaks = is_possible(self._solver, all_of(invariant, running, self.block(loop.body, broken, fixed)[1]))
-        refuted = escapes and breaks and not losses and not self._losses
+        self._result.weakenings = weakenings  # nothing that was found here is used
+        refuted = escapes and breaks and not self._losses
         self._result.invariants[loop.span] = "inductive" if breaks is False else "refuted" if refuted else "undecided"
         return False

@@ -131,7 +131,7 @@ def _reference(bench: Bench, trial: Trial, law: Enumeration | None) -> Floats:
 def _systematic(bench: Bench, worlds: Floats, log_weights: Floats) -> Floats:
     totals = np.cumsum(np.exp(log_weights - log_weights.max()))
     marks = (np.arange(_SPREAD_OVER) + bench.rng.random()) / _SPREAD_OVER * totals[-1]
-    return worlds.take(np.searchsorted(totals[:-1], marks, "right"), axis=0)
+    return np.asarray(worlds[np.searchsorted(totals[:-1], marks, "right")])
 
 
 def _require_sound(bench: Bench, trial: Trial, worlds: Floats, law: Enumeration | None) -> None:

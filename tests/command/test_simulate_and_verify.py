@@ -117,6 +117,6 @@ def test_divergences_are_counted_over_all_chains_and_warned_of(command):
         v ~ normal(0, 4); x[i in N] ~ normal(0, exp(v)); }
         def target() : density(v, x) = derive;
         def posterior() : sampler(v, x) = fix { v, x := nuts target() };""")
-    one, three = (command(f"run mine.sfl --seed 1 --warmup 50 --draws 200 --chains {n} --json").report for n in (1, 3))
+    one, three = (command(f"run mine.sfl --seed 1 --warmup 50 --chains {n} --json").report for n in (1, 3))
     assert 0 < one["divergences"] < three["divergences"]
     assert f"{three['divergences']:,} `nuts` trajectories diverged" in three["warnings"][0]["message"]

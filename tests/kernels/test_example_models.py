@@ -84,7 +84,7 @@ def test_the_regression_matches_quadrature_over_its_two_spreads():
     for between, noise in itertools.product(np.arange(0.025, 4, 0.05), np.arange(0.2, 1.6, 0.04)):
         covariance = 9 + 4 * np.outer(water, water) + between**2 * (orchard[:, None] == orchard) + noise**2 * np.eye(18)
         solved = np.linalg.solve(covariance, np.column_stack([crop, water]))
-        prior = -(between**2) / 2 - 2 * np.log(noise) ** 2 - np.log(noise)
+        prior = -2 * between**2 - 2 * np.log(noise) ** 2 - np.log(noise)
         log_weight = prior - (crop @ solved[:, 0] + np.linalg.slogdet(covariance)[1]) / 2
         rows.append((log_weight, between, noise, 4 * water @ solved[:, 0], 4 - 16 * water @ solved[:, 1]))
     log_weights, *columns, slope_variance = np.array(rows).T

@@ -114,7 +114,8 @@ class ProbChain(ProbState):
             if kind.draws and (kind.draws > 1 or observed[unit]) and not self._units[unit, UNIT_LEAF]:
                 moves.append((MOVE_GROUP, unit, max(rarely, 4) if kind.is_smooth else 2))
         moves += [(MOVE_DIRECTION, -1 if turn else 0, min(rarely, 3)) for turn in range(self._progress[2])]
-        moves += [(MOVE_DIRECTION, len(self._hubs) + plate, len(self._plates)) for plate in range(len(self._plates))]
+        plates = len(self._plates)
+        moves += [(MOVE_DIRECTION, len(self._hubs) + plate, max(plates, 2)) for plate in range(plates)]
         return np.array([*moves, (MOVE_ALL, 0, rarely), (MOVE_RESTART, 0, rarely)], np.int64)
 
     def _arrays(self) -> tuple[Any, ...]:
@@ -175,6 +176,7 @@ class ProbChain(ProbState):
         tuning[:, TUNED_FOLLOW_SHARE] = np.clip(worth[:, 1] / worth.sum(axis=1), least, 0.9)
         counts = self._units[:, UNIT_COUNT].clip(2, MOST_SITE_MOVES)
         self._turns[:] = np.where(self._units[:, UNIT_DRAWS] > 1, counts, self._units[:, UNIT_DRAWS])
+        self._turns[self._hubs] += 4 * len(self._hubs) < self._units[:, UNIT_DRAWS].sum()  # few, so worth two turns
         if len(self._hubs) and len(history) >= 20 and np.abs(history).max() < 1e100:
             spread = history.std(axis=0) + 1e-300
             variances, axes = np.linalg.eigh(np.cov(((history - history.mean(axis=0)) / spread).T))
@@ -183,7 +185,7 @@ class ProbChain(ProbState):
             renewed = tuning[size + 1 :][:hubs]
             renewed[:, TUNED_STRIDE : TUNED_WALKS + 2], renewed[:, TUNED_FOLLOW_SHARE] = 0, 0.5
             passes = (tuning[:size, TUNED_EFFORT] * self._turns).sum() / size  # what the site moves cost
-            self._progress[2] = min(len(self._hubs), 1 + passes // 2 + (size <= FEW_UNITS))
+            self._progress[2] = min(len(self._hubs), 1 + passes // 4 + (size <= FEW_UNITS))
         self._moves = self._sweep()
 
     def draw(

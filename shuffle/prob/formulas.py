@@ -126,6 +126,9 @@ def _comparison(op: str, left: Expr, right: Expr) -> Expr:
         left, right = sides[1], make("-" if constant > 0 else "+", sides[-1], Literal(abs(constant), INT))
         if not terms:
             return make(op, left, right)
+        left, right = (Literal(constant, INT), sides[-1]) if sides[1] == ZERO else (left, right)
+        if isinstance(left, Literal):
+            op, left, right = op.translate(str.maketrans("<>", "><")), right, left
     return Op(op, (left, right), BOOL)
 
 

@@ -225,13 +225,17 @@ class _Parser(Expressions):
 
     def _initialisation(self, variable: Variable, name: Token) -> Iterator[tree.Statement]:
         whole = Read(variable.name, (), variable.type, span=name.span)
-        yield Assign(whole, Literal(0, variable.type), span=name.span)
-        if variable.shape and self.cursor.accept("="):
-            yield from self._elements(whole, variable.shape, name)
-        elif not variable.shape and self.cursor.peek().kind in ("=", "~"):
-            yield (statement := self._definition(whole, name))
-            if isinstance(statement, Assign) and self._is_fixed(statement.value):
-                self._initial[variable.name] = statement.value
+        if variable.shape or self.cursor.peek().kind not in ("=", "~"):
+            yield Assign(whole, Literal(0, variable.type), span=name.span)
+            if variable.shape and self.cursor.accept("="):
+                yield from self._elements(whole, variable.shape, name)
+            return
+        yield (statement := self._definition(whole, name))
+        if variable.name in tree.names(*tree.operands(statement)):
+            message = f"`{name.text}` is read in its own declaration"
+            raise error("unknown-name", statement.span, message, "if another variable is meant, rename this one")
+        if isinstance(statement, Assign) and self._is_fixed(statement.value):
+            self._initial[variable.name] = statement.value
 
     def _elements(self, row: Read, shape: tuple[Expr, ...], name: Token) -> Iterator[Assign]:
         if not shape:

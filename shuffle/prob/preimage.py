@@ -149,7 +149,7 @@ class _Backwards:
         rest = all_of(*(part for part in conjuncts(condition) if DRAWN not in tree.names(part)))
         if own == TRUE:
             return draw, rest
-        only_if, cuts = own, ()
+        only_if, cuts = own, tuple[Expr, ...]()
         if not law.is_listed:
             only_if = weakened(own, lambda atom: cuts_of(atom) is not None)
             cuts = cuts_of(only_if) or ()

@@ -104,10 +104,14 @@ def _about_the_whole(program: tree.Program) -> Iterator[Obligation]:
         yield _claim(Claim.REACHABILITY, Status.CHECKED, program.span, "mass of paths not found ≈ 0", words, argument)
 
 
+def as_it_runs(tally: str) -> str:
+    return tally.replace("checked on loading", "checked as it runs")
+
+
 def reworded(log: AuditLog) -> AuditLog:
     title, opening = "Checked as it runs", "The generated module tests or measures these."
     sections = tuple(
         replace(s, title=title, introduction=opening) if s.status is Status.CHECKED else s for s in log.sections
     )
     numbers = ("Whole numbers", "An `int` is exact up to 2^53, and `/` on two of them rounds towards zero, as in C.")
-    return replace(log, sections=sections, trusted=(*log.trusted, numbers))
+    return replace(log, summary=as_it_runs(log.summary), sections=sections, trusted=(*log.trusted, numbers))

@@ -48,6 +48,9 @@ class ProbReading(SingleFileReading):
         errors = list(checks.mistakes(self.program)) or list(checks.refutations(self.program, self.transformed))
         return errors, (), claims.claims(self.transformed, self._readings)
 
+    def headline(self) -> str:
+        return claims.as_it_runs(super().headline())
+
     def reworded(self, log: AuditLog) -> AuditLog:
         return claims.reworded(log)
 

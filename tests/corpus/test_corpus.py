@@ -17,6 +17,8 @@ from typing_rules.verdict import Claim
 
 CORPUS = Path(__file__).parent
 PROGRAMS = sorted(path.relative_to(CORPUS) for path in CORPUS.glob("*/*.sfl") if path.parent.name != "models")
+PROGRAMS += sorted(path.relative_to(CORPUS) for path in CORPUS.glob("networks/*.bif"))
+PROGRAMS += sorted(path.relative_to(CORPUS) for path in CORPUS.glob("prob/*.prob"))
 SOLVER = CORPUS / "solver_version"
 CHOSEN_BY_THE_SOLVER = re.compile(r"^(  (?:counterexample|path|when):).*", re.MULTILINE)
 UPDATING = bool(os.environ.get("SHUFFLE_UPDATE"))
@@ -63,7 +65,7 @@ def test_a_core_programs_messages(name):
 
 def codes_in(package):
     """The first argument of every `Problem(...)` and `error(...)`."""
-    for path in (ROOT / package).rglob("*.py"):
+    for path in [ROOT / package] if package.endswith(".py") else (ROOT / package).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             match node:
                 case ast.Call(ast.Name("Problem" | "error") | ast.Attribute(attr="error"), [ast.Constant(code), *_]):
@@ -71,7 +73,9 @@ def codes_in(package):
 
 
 def test_every_code_has_a_program():
-    raised = {code for package in ("shuffle/frontend", "typing_rules", "codegen") for code in codes_in(package)}
+    packages = ("shuffle/prob/parser.py", "shuffle/prob/expressions.py", "shuffle/prob/checks.py")
+    packages += ("shuffle/frontend", "shuffle/networks/bif", "typing_rules", "codegen")
+    raised = {code for package in packages for code in codes_in(package)}
     assert {"syntax", "wrong-form", "counted-twice", "no-closed-form"} <= raised
     texts = "".join(path.read_text(encoding="utf-8") for path in CORPUS.glob("*/*.txt"))
     shown = set(re.findall(r"(?:error|warning): .* \[([a-z-]+)\]$", texts, re.MULTILINE))

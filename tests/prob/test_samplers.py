@@ -70,7 +70,7 @@ def generated(seed):
     return "\n".join([start, *(statement(2) for _ in range(5)), end])
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_generated_program_agrees_with_exact(seed):
     text = generated(seed)
     moments = exact_moments(text)

@@ -1,6 +1,7 @@
 """A checked `.sfl` program as a plan for the runner."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -116,13 +117,14 @@ def _ignored_evidence(model: Model, entry: Definition, dataset: Dataset) -> Iter
             yield Problem("data", entry.span, message)
 
 
-def _observed_columns(
-    model: Model, entry: Definition, data: Mapping[str, Any]
-) -> dict[str, dict[str, NDArray[np.float64]]]:
-    """By axis, the one-axis numeric variables that the entry is conditioned on."""
-    columns: dict[str, dict[str, NDArray[np.float64]]] = {}
+def _observed_columns(model: Model, entry: Definition, data: Mapping[str, Any]) -> dict[str, dict[str, NDArray[Any]]]:
+    """By axis, the one-axis variables that the entry is conditioned on, where they are numbers or text."""
+    columns: dict[str, dict[str, NDArray[Any]]] = {}
     for name in variables_of(entry.type.given):
         declared = model.declarations[name]
-        if name in data and len(declared.axes) == 1 and not declared.value_type.domain:
-            columns.setdefault(declared.axes[0], {})[name] = np.array(data[name], dtype=np.float64)
+        if name in data and len(declared.axes) == 1:
+            with suppress(TypeError, ValueError, OverflowError):  # the module says what is wrong with such data
+                column = np.array(data[name], dtype=object if declared.value_type.domain else np.float64)
+                if column.dtype != object or all(isinstance(cell, str) for cell in column.flat):
+                    columns.setdefault(declared.axes[0], {})[name] = column
     return columns

@@ -60,8 +60,9 @@ def load_data(domains: Mapping[str, Domain], fields: Mapping[str, Field], data: 
     for name in arrays:
         arrays[name] = _in_label_order(name, data[name], arrays[name], _all_axes(fields[name]), labels)
     values = {name: _typed(name, fields[name], array, sizes, labels) for name, array in (arrays | defaults).items()}
+    settled = {"Bool", *data, *(axis for name in arrays for axis in fields[name].axes)}
     for key in unused:
-        guess = _near_miss(key, [name for name in (*domains, *fields) if name not in data and name != "Bool"])
+        guess = _near_miss(key, [name for name in (*domains, *fields) if name not in settled])
         note = f"the model does not use {key!r}"
         notes.append(f"warning: {note}; did you mean {guess!r}?" if guess else note)
     return Loaded({name: sizes[name] for name in domains}, labels, values, tuple(notes))
@@ -206,14 +207,15 @@ def _one_kind(name: str, cells: NDArray[Any]) -> NDArray[Any]:
     found = [kinds[type(cell)] for cell in cells.ravel().tolist()]
     usual = max(("a number", *dict.fromkeys(filter(None, found))), key=found.count)
     for index, cell in np.ndenumerate(cells):
-        kind = kinds[type(cell)]
         is_null = cell is None or type(cell).__name__ in ("NAType", "NaTType")  # pandas has two of its own
-        if is_null or (isinstance(cell, float) and np.isnan(cell)) or (kind == "text" and not cell):
+        if is_null or (isinstance(cell, float) and np.isnan(cell)) or (isinstance(cell, str) and not cell):
             raise ElementError(name, index, "is missing")
+    for index, cell in np.ndenumerate(cells):
+        kind = kinds[type(cell)]
         if not kind:
             raise ElementError(name, index, f"is a {type(cell).__name__}, not a number, a label, true or false")
         if kind != usual:
-            raise ElementError(name, index, f"is {kind} ({repr(cell):.40}), where other entries are each {usual}")
+            raise ElementError(name, index, f"is {kind} ({repr(cell):.40}), but another entry is {usual}")
         if kind == "a list" and len(cell) != len(first):
             raise ElementError(name, index, f"has length {len(cell)}, but the first entry has length {len(first)}")
     raise DataError(f"{name} is not a rectangular array", name)

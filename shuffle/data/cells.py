@@ -48,11 +48,20 @@ class Column:
             if words - MISSING_MARKS:
                 self._doubt_labels()
                 return self._cells
+        if self._is_plain():
+            return np.array(self._cells, dtype=np.float64)
         self._refuse(MISSING_MARKS.__contains__, "which marks a missing value")
         mark = self._decimal_mark()
         values = {cell: value_of(cell, mark) for cell in self._distinct}
         self._note_notation(mark)
         return np.array([values[cell] for cell in self._cells], dtype=np.float64)
+
+    def _is_plain(self) -> bool:
+        """A short cut for long columns: one number such as 0.5 settles that the point is the decimal mark."""
+        notation = self._entry.notation
+        if notation is None or notation.chosen == "," or not all(map(PLAIN.fullmatch, self._cells)):
+            return False
+        return any(fitting_marks([cell]) == ["."] for cell in self._cells[:100])
 
     def _decimal_mark(self) -> str:
         notation = self._entry.notation

@@ -82,7 +82,13 @@ def _sample(text: str, delimiter: str) -> list[Row]:
 
 def _header(rows: Sequence[Row], wanted: Collection[str]) -> int:
     used = [at for at, row in enumerate(rows) if row.filled]
-    named = [at for at in used[:_LONGEST_PREAMBLE] if any(folded(cell) in wanted for cell in rows[at].cells)]
+    names = [sum(folded(cell) in wanted for cell in rows[at].cells) for at in used[:_LONGEST_PREAMBLE]]
+    # A header may start with `#`, but so may a remark that mentions the names of the header below it.
+    named = [
+        at
+        for at, here, below in zip(used, names, [*names[1:], 0], strict=False)
+        if here > (below if rows[at].is_comment else 0)
+    ]
     widest = max((row.filled for row in rows), default=0)
     # A title may be a wanted name too, so a lone name is tried last.
     for at in sorted(named, key=lambda at: rows[at].filled == 1 and widest > 1 and not _stands_over_numbers(rows, at)):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from statistics import fmean
 
 from shuffle.data.entries import Entry, unreadable
@@ -88,11 +89,17 @@ def _check_last_row(file: str, body: Sequence[Row], columns: Sequence[Sequence[s
 
 
 def _numbers(column: Sequence[str]) -> list[float]:
+    with suppress(ValueError):  # the usual case, quickly
+        return _bounded(list(map(float, column)))
     distinct = set(column)
     for mark in fitting_marks(distinct):
         values = {cell: value_of(cell, mark) for cell in distinct}
-        return [values[cell] for cell in column] if all(abs(value) < 1e300 for value in values.values()) else []
+        return _bounded([values[cell] for cell in column])
     return []
+
+
+def _bounded(values: list[float]) -> list[float]:
+    return values if all(abs(value) < 1e290 for value in values) else []
 
 
 def _ends_in(values: Sequence[float], summary: Callable[[Sequence[float]], float]) -> bool:

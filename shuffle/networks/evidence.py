@@ -24,7 +24,7 @@ def read_evidence(network: Network, options: RunOptions) -> tuple[dict[str, int]
         _domain_of(name): Domain(_domain_of(name), len(node.states), node.states) for name, node in nodes.items()
     }
     declarations = {name: Declaration(name, ValueType(Sort.FINITE, _domain_of(name))) for name in nodes}
-    model = Model(network.name, domains, declarations, {})
+    model = Model("", domains, declarations, {})
     dataset = gather(model, options.data_files, options.data, options.assignments, labels_only=True)
     evidence, problems = {}, []
     for name in (name for name in nodes if name in dataset.origins):

@@ -19,5 +19,4 @@ class Node:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    name: str
     nodes: Mapping[str, Node]  # in the file's order

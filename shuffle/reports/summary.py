@@ -102,6 +102,9 @@ def _long_finite(result: Result, variable: Variable, probabilities: Floats) -> s
         f"{variable.name}: {len(probabilities):,} elements, by value{_worst(result.estimates[variable.name])}",
         _table([variable.domain or "", "elements", "share", *columns], rows),
     ]
+    for name, labels in groups.commonest.items():
+        rows = [[names[code], ", ".join(labels[code])] for code in shown]
+        lines.append(_table([variable.domain or "", f"commonest {name}"], rows, left=2))
     if len(shown) < len(names):
         lines.append(f"and {len(names) - len(shown):,} rarer values")
     if not groups.agree:

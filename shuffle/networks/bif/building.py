@@ -16,8 +16,8 @@ def read_network(text: str, file: str) -> tuple[Network, tuple[Problem, ...]]:
     parsed, errors = parse(text, file), Errors()
     if not parsed.variables:
         raise error("no-model", Span(file, 1, 1, 1, 1), "the file declares no variable")
-    if len(parsed.titles) > 1:
-        errors.add(error("second-model", parsed.titles[1].span, "a file holds one network, and this is a second"))
+    if len(parsed.headings) > 1:
+        errors.add(error("second-model", parsed.headings[1], "a file holds one network, and this is a second"))
     names: dict[str, Word] = {}
     states: dict[str, tuple[str, ...]] = {}
     for declared in parsed.variables:
@@ -42,8 +42,7 @@ def read_network(text: str, file: str) -> tuple[Network, tuple[Problem, ...]]:
     with errors.collected():
         _refuse_cycle(blocks)
     errors.raise_any([file])
-    title = parsed.titles[0].text if parsed.titles else ""
-    return Network(title, {name: nodes[name] for name in names}), tuple(reader.warnings)
+    return Network({name: nodes[name] for name in names}), tuple(reader.warnings)
 
 
 def _claim(seen: dict[str, Word], word: Word) -> None:

@@ -14,12 +14,20 @@ from shuffle.frontend.errors import error
 from shuffle.reports.wording import listed
 from typing_rules.problems import Rejected, Span
 
-_SPELLINGS = {"WORD": "a name or a number", "QUOTED": "", "_PROPERTY": "`property`", "$END": ""}
+_WORD = re.compile(r"[^\s,|;()]+")
+_SPELLINGS = {"PLAIN_ROW": "", "WORD": "a name or a number", "QUOTED": "", "_PROPERTY": "`property`", "$END": ""}
 
 
 class Word(NamedTuple):
     text: str
-    span: Span
+    file: str
+    line: int
+    column: int
+    end_column: int
+
+    @property
+    def span(self) -> Span:
+        return Span(self.file, self.line, self.column, self.line, self.end_column)
 
 
 class Declared(NamedTuple):
@@ -31,7 +39,7 @@ class Declared(NamedTuple):
 class Entry(NamedTuple):
     form: str  # "row", "table" or "default"
     states: list[Word]
-    numbers: list[Token]  # too many to give each a span
+    numbers: list[Word]
     span: Span
 
 
@@ -43,7 +51,7 @@ class Block(NamedTuple):
 
 @dataclass
 class Parsed:
-    titles: list[Word] = field(default_factory=list)
+    headings: list[Span] = field(default_factory=list)
     variables: list[Declared] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
 
@@ -55,16 +63,23 @@ def _parser() -> Lark:
 
 
 def parse(text: str, file: str) -> Parsed:
-    def word(token: Token) -> Word:
-        quoted = token.type == "QUOTED"
-        return Word(re.sub(r'\\(["\\])', r"\1", token[1:-1]) if quoted else str(token), span_of(token, file))
+    def word(token: Any) -> Word:
+        text = re.sub(r'\\(["\\])', r"\1", token[1:-1]) if token.type == "QUOTED" else str(token)
+        return Word(text, file, token.line, token.column, token.end_column)
 
     def words(names: Tree[Any]) -> list[Word]:
         return [word(token) for token in names.children if isinstance(token, Token)]
 
-    def entry(tree: Any) -> Entry:
-        *states, numbers = tree.children
-        return Entry(str(tree.data), words(states[0]) if states else [], numbers.children, span_of(tree.meta, file))
+    def words_within(row: Any, start: int, end: int) -> list[Word]:
+        found = _WORD.finditer(row, start, end)
+        return [Word(part[0], file, row.line, row.column + part.start(), row.column + part.end()) for part in found]
+
+    def entry(item: Any) -> Entry:
+        if isinstance(item, Token):
+            split = item.index(")")
+            return Entry("row", words_within(item, 0, split), words_within(item, split, len(item)), _span(item, file))
+        *states, numbers = item.children
+        return Entry(str(item.data), words(states[0]) if states else [], words(numbers), _span(item.meta, file))
 
     try:
         items: list[Any] = _parser().parse(text).children
@@ -74,7 +89,7 @@ def parse(text: str, file: str) -> Parsed:
     for item in items:
         first, *rest = item.children
         if item.data == "network":
-            parsed.titles.append(Word(" ".join(part.text for part in words(first)), span_of(item.meta, file)))
+            parsed.headings.append(_span(item.meta, file))
         elif item.data == "variable":
             parsed.variables.append(Declared(word(first), word(rest[0]), words(rest[1])))
         else:
@@ -82,7 +97,7 @@ def parse(text: str, file: str) -> Parsed:
     return parsed
 
 
-def span_of(place: Any, file: str) -> Span:
+def _span(place: Any, file: str) -> Span:
     return Span(file, place.line, place.column, place.end_line, place.end_column)
 
 
@@ -100,7 +115,7 @@ def _unexpected(failure: UnexpectedCharacters | UnexpectedToken, text: str, file
     wanted = sorted(filter(None, map(_spelling, failure.accepts or failure.expected)))
     hint = "a name or a state that holds brackets or blanks needs quotes" if "QUOTED" in failure.expected else ""
     message = f"expected {listed(wanted, 'or')}, but found `{failure.token:.40}`"
-    return error("syntax", span_of(failure.token, file), message, hint)
+    return error("syntax", _span(failure.token, file), message, hint)
 
 
 def _spelling(terminal: str) -> str:

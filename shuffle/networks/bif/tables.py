@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
-from lark import Token
 
 from shuffle.frontend.errors import Errors, did_you_mean, error
-from shuffle.networks.bif.parser import Block, Entry, Word, span_of
+from shuffle.networks.bif.parser import Block, Entry, Word
 from shuffle.networks.network import Floats
 from shuffle.reports.wording import counted, listed
 from typing_rules.problems import Problem, Rejected
@@ -37,7 +36,7 @@ class TableReader:
         default: Entry | None = None
         faults = len(self._errors.problems)
         for entry in block.entries:
-            with self._errors.collected():
+            try:
                 if entry.form == "default":
                     if default:
                         message = f"`{name}` already has a default row, on line {default.span.line}"
@@ -45,11 +44,13 @@ class TableReader:
                     default = entry
                     continue
                 at = self._position(block, entry) if entry.form == "row" else ()
-                if earlier := lines[at].max():
+                if earlier := lines[at] if at else lines.max():
                     what = f"the row {_row_name(entry.states)}" if at else "a row"
                     raise error("network-table", entry.span, f"`{name}` already has {what}, on line {earlier}")
                 lines[at] = entry.span.line
                 table[at] = self._row(block, entry) if entry.form == "row" else self._flat(block, entry, shape)
+            except Rejected as fault:
+                self._errors.add(fault)
         if default:
             table[lines == 0] = self._row(block, default)
         elif not lines.all() and len(self._errors.problems) == faults:
@@ -79,7 +80,9 @@ class TableReader:
         count, hint = math.prod(shape[:-1]), ""
         if block.parents:
             hint = "a flat table runs through all the parents' states for the child's first state, then its second"
-            if np.allclose(np.array(entry.numbers, float).reshape(shape).sum(axis=-1), 1, atol=_UNREMARKABLE):
+            if np.allclose(
+                np.reshape([float(n.text) for n in entry.numbers], shape).sum(axis=-1), 1, atol=_UNREMARKABLE
+            ):
                 hint += "; this one seems to be written row by row, so put the parents' states before each row"
         rows = [
             self._rescaled(block, entry, entry.numbers[start::count], f"the row {self._named(block, at)}".strip(), hint)
@@ -87,8 +90,8 @@ class TableReader:
         ]
         return np.array(rows).reshape(shape)
 
-    def _rescaled(self, block: Block, entry: Entry, numbers: Sequence[Token], what: str, hint: str = "") -> list[float]:
-        row = [abs(float(number)) for number in numbers]  # with no negative zero
+    def _rescaled(self, block: Block, entry: Entry, numbers: Sequence[Word], what: str, hint: str = "") -> list[float]:
+        row = [abs(float(number.text)) for number in numbers]  # with no negative zero
         total = math.fsum(row)
         if abs(total - 1) > _UNREMARKABLE:
             message = f"{what} of `{block.child.text}` sums to {total:.6g}"
@@ -116,16 +119,16 @@ def _row_name(states: Sequence[Word]) -> str:
 
 def _require_numbers(block: Block, entry: Entry, count: int) -> None:
     for number in entry.numbers:
-        if not (_NUMBER.fullmatch(number) and 0 <= float(number) <= 1 + _UNREMARKABLE):
-            hint = "a `;` is missing before it" if number in ("table", "default", "property") else ""
-            raise error("wrong-value", span_of(number, entry.span.file), f"`{number:.40}` is no probability", hint)
+        if not (_NUMBER.fullmatch(number.text) and 0 <= float(number.text) <= 1 + _UNREMARKABLE):
+            hint = "a `;` is missing before it" if number.text in ("table", "default", "property") else ""
+            raise error("wrong-value", number.span, f"`{number.text:.40}` is no probability", hint)
     if len(entry.numbers) != count:
         needed = counted(count, "probability", "probabilities")
         message = f"`{block.child.text}` needs {needed} here, but there are {len(entry.numbers)}"
         raise error("network-table", entry.span, message)
 
 
-def _rounding(numbers: Sequence[Token]) -> float:
+def _rounding(numbers: Sequence[Word]) -> float:
     """How far a sum can stray when its terms are rounded to the places written, of which there are at least two."""
-    places = max(2, *(-int(Decimal(number).as_tuple().exponent) for number in numbers))
+    places = max(2, *(-int(Decimal(number.text).as_tuple().exponent) for number in numbers))
     return min(len(numbers) * 0.5001 * 10.0**-places, _MOST_ROUNDING)

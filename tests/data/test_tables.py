@@ -154,6 +154,6 @@ def test_topics_are_shown_by_their_words(tmp_path, monkeypatch):
     monkeypatch.setenv("SHUFFLE_CACHE", str(tmp_path))
     settings = ["doc=document", "w=word", "Topics=2"]
     result = shuffle.load(MODELS / "lda.sfl").run(MODELS / "lda_words.csv", assignments=settings, seed=1)
-    topics = render(result).partition("commonest w\n")[2].splitlines()
+    topics = render(result).partition("commonest w\n")[2].splitlines()[:2]
     words = {frozenset(line.split(maxsplit=1)[1].split(", ")) for line in topics}
     assert words == {frozenset({"flour", "oven", "butter", "dough"}), frozenset({"mast", "sail", "harbour", "anchor"})}

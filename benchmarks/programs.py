@@ -25,15 +25,15 @@ def measure(scratch: Path, rounds: int) -> Iterator[Finding]:
     for name, path, data in (("a far tail", scratch / "tail.prob", {}), ("3 players, 3 games", skill, _SMALL_LEAGUE)):
         for method in ("infer", "r2", "s3"):
             _timed(path, data, method, 10, 10)  # compiles
-            seconds, ess, _ = _timed(path, data, method, 1000, 20_000)
+            seconds, ess, _ = _timed(path, data, method, 1000, 10_000)
             yield Figure(f"{name}, {method}: least ESS", ess / seconds, "a second")
-    yield from _reported("77 players, 2,926 games", skill, tournament(77), 300, 1500, has_targets=True)
+    yield from _reported("77 players, 2,926 games", skill, tournament(77), 200, 1200, has_targets=True)
     if games := os.environ.get("SHUFFLE_GAMES"):
-        yield from _reported("the decided games", skill, decided_games(Path(games)), 300, 1000)
+        yield from _reported("the decided games", skill, decided_games(Path(games)), 60, 200)
     else:
         yield Skipped("real games", "SHUFFLE_GAMES names no file")
     if hiv := os.environ.get("SHUFFLE_HIV"):
-        yield from _reported("HIV", MODELS / "hiv.prob", json.loads(Path(hiv).read_text(encoding="utf-8")), 1000, 2000)
+        yield from _reported("HIV", MODELS / "hiv.prob", json.loads(Path(hiv).read_text(encoding="utf-8")), 400, 800)
     else:
         yield Skipped("HIV", "SHUFFLE_HIV names no file")
 

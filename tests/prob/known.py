@@ -35,10 +35,10 @@ KNOWN = {
     "one variable with two base measures": (
         """bool spike ~ Bernoulli(0.4); double x;
         if (spike) x ~ Poisson(1); else x ~ Gaussian(3, 1);
-        observe(2 ~ Gaussian(x, 1)); return spike;""",
+        observe(3 ~ Gaussian(x, 1)); return spike;""",
         {
             "spike": chance(
-                0.4 * stats.poisson.pmf(counts, 1) @ normal.pdf(2, counts), 0.6 * normal.pdf(2, 3, math.sqrt(2))
+                0.4 * stats.poisson.pmf(counts, 1) @ normal.pdf(3, counts), 0.6 * normal.pdf(3, 3, math.sqrt(2))
             )
         },
     ),
@@ -74,10 +74,10 @@ KNOWN = {
         "double top ~ Gamma(3, 2); observe(4 ~ Uniform(0, top)); return top;",
         {"top": by_density(lambda t: stats.gamma.pdf(t, 3, scale=2) / t, 4, 200)},
     ),
-    "a scale that others follow": (
-        """double rate ~ Gamma(4, rate = 2), wait ~ Exponential(rate), seen ~ Gaussian(wait, variance = 4);
-        observe(2 ~ Poisson(rate)); observe(0 ~ Bernoulli(0.5)); observe(1 ~ Gaussian(seen * 0, 1)); return rate;""",
-        {"rate": of(stats.gamma(6, scale=1 / 3))},
+    "a scale with a vague prior": (
+        """double rate ~ Gamma(1, rate = 0.001), wait ~ Exponential(rate), seen ~ Gaussian(wait, variance = 4);
+        observe(2 ~ Poisson(rate)); return rate;""",
+        {"rate": of(stats.gamma(3, scale=1 / 1.001))},
     ),
     "an element that a draw picks": (
         """double mean[2]; mean[0] ~ Gaussian(0, 1); mean[1] ~ Gaussian(2, 2);

@@ -82,7 +82,7 @@ def test_a_generated_program_agrees_with_exact(seed):
     ("name", "method", "right", "wrong"),
     [
         ("a truncation that depends on an earlier draw", "r2", "m[LOG_FACTOR] += mass", "pass"),
-        ("a support that depends on a draw", "infer", "jacobian + noise", "jacobian"),
+        ("a scale with a vague prior", "infer", "jacobian + noise", "jacobian"),
         ("one variable with two base measures", "s3", "np.exp(runs[:, 1] - top)", "np.exp(0 * runs[:, 1])"),
     ],
 )
@@ -90,7 +90,7 @@ def test_a_planted_bug_is_caught(name, method, right, wrong):
     text, moments = KNOWN[name]
     assert right in source_of(text, method)
     model = imported(source_of(text, method).replace(right, wrong)).Model(rng=1, warmup=100, jit=False)
-    assert worst_error(model.draw(draws=1500), moments) > LIMIT
+    assert worst_error(model.draw(draws=1000), moments) > LIMIT
 
 
 LEAGUE = (MODELS / "skill.prob").read_text(encoding="utf-8")

@@ -33,6 +33,7 @@ class Checkpoint:
     def __init__(self, path: str | Path, plan: Plan, options: RunOptions) -> None:
         """Raises Rejected if the file may not be written, or cannot be resumed."""
         self.path, self._options = Path(path), options
+        self.failure: Problem | None = None  # of the last write
         self._due = time.monotonic() + options.checkpoint_every
         self._module = hashlib.sha256(plan.module.read_bytes()).hexdigest()
         self._run = {
@@ -75,7 +76,17 @@ class Checkpoint:
             self.save(job, ledger)
 
     def save(self, job: Job, ledger: Ledger) -> None:
-        began = time.monotonic()
+        """A full disk must not end the run, whose draws are still good; `failure` tells of it."""
+        began, self.failure = time.monotonic(), None
+        try:
+            self._write(job, ledger)
+        except Rejected as rejection:
+            hint = "the run went on; the file holds an earlier state, if it exists"
+            self.failure = Problem("checkpoint", NOWHERE, rejection.problems[0].message, hint=hint)
+        now = time.monotonic()
+        self._due = now + max(self._options.checkpoint_every, _RUNNING_TO_WRITING * (now - began))
+
+    def _write(self, job: Job, ledger: Ledger) -> None:
         chains = [
             {
                 "warmed": chain.position.warmed,
@@ -97,8 +108,6 @@ class Checkpoint:
                         write_member(archive, f"{number}/state/{at}", array)
             stream.flush()
             os.fsync(stream.fileno())  # the old file goes only once the new one would outlast a power cut
-        now = time.monotonic()
-        self._due = now + max(self._options.checkpoint_every, _RUNNING_TO_WRITING * (now - began))
 
     def _load_chain(
         self, archive: zipfile.ZipFile, ledger: Ledger, number: int, saved: Mapping[str, Any], names: list[str]

@@ -157,7 +157,10 @@ def _bars(axes: Axes, variable: Variable, shares: Floats) -> None:
     width = 0.8 / len(shares)
     for number, row in enumerate(shares):
         places = np.arange(len(shown)) - 0.4 + width * (number + 0.5)
-        axes.bar(places, row[shown], width, color=_COLOURS[number % len(_COLOURS)])
+        bars = axes.bar(places, row[shown], width, color=_COLOURS[number % len(_COLOURS)])
+        if len(shares) == 1 and len(shown) <= _MOST_BARS // 2:
+            axes.bar_label(bars, [f"{100 * share:.3g}%" for share in row[shown]], padding=2)
+            axes.margins(y=0.15)
     labels = [_shortened(names[code], 12) for code in shown]
     slanted = len(labels) * (2 + max(map(len, labels))) > 48
     axes.set_xticks(range(len(shown)), labels, rotation=35 * slanted, ha="right" if slanted else "center")

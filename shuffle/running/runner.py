@@ -58,7 +58,7 @@ def run(plan: Plan, options: RunOptions) -> Result:
         ledger = Ledger(options.chains, options.draws)
         notes += checkpoint.load(ledger) if checkpoint else ()
         sample(job, ledger, options, checkpoint, warms_up=plan.kind is not Kind.ESTIMATOR)
-    return _with_draws(_result(plan, options, job.seed, variables, notes, {}), plan, ledger)
+    return _with_draws(_result(plan, options, job.seed, variables, notes, {}), plan, ledger, checkpoint)
 
 
 def _job(plan: Plan, options: RunOptions, checkpoint: Checkpoint | None) -> Job:
@@ -102,9 +102,11 @@ def _result(
     )
 
 
-def _with_draws(result: Result, plan: Plan, ledger: Ledger) -> Result:
+def _with_draws(result: Result, plan: Plan, ledger: Ledger, checkpoint: Checkpoint | None) -> Result:
     chains, length, arrays = ledger.abreast()
     warnings = list(result.setup_warnings)
+    if checkpoint and checkpoint.failure:
+        warnings.append(checkpoint.failure)
     if ledger.warms_up_again:
         warnings.append(cautions.REWARMED)
     if ledger.unfinished():

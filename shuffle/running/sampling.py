@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 
 from shuffle.running.chains import Job
 from shuffle.running.checkpoints import Checkpoint
@@ -11,7 +11,6 @@ from shuffle.running.executors import Executor, Threads, available_cores
 from shuffle.running.ledger import Ledger
 from shuffle.running.options import RunOptions
 from shuffle.running.progress import ProgressBar
-from typing_rules.problems import Rejected
 
 _POLL_SECONDS = 0.1
 
@@ -39,8 +38,7 @@ def sample(job: Job, ledger: Ledger, options: RunOptions, checkpoint: Checkpoint
         except Exception:
             # A run that never moved leaves no file to stand in the way of the next try.
             if checkpoint and any(chain.snapshot or chain.position.drawn for chain in ledger.chains):
-                with suppress(Rejected):
-                    checkpoint.save(job, ledger)
+                checkpoint.save(job, ledger)
             raise
         if checkpoint:
             checkpoint.save(job, ledger)

@@ -108,6 +108,13 @@ def test_a_damaged_or_newer_checkpoint_is_refused(command, mixture):
         assert Path("state").read_bytes() == content
 
 
+def test_a_checkpoint_that_cannot_be_written_costs_no_draws(command, mixture, after_legs):
+    after_legs(1, Path("folder").touch)
+    done = command(mixture, f"{SHORT} --checkpoint folder/state -o all.npz")
+    assert done.status == 0 and "cannot write" in done.report["warnings"][0]["message"]
+    assert np.load("all.npz")["mu"].shape == (2, 12, 3)
+
+
 def test_a_checkpoint_of_version_1_is_resumed(tmp_path):
     state = shutil.copy(VERSION_1 / "checkpoint.zip", tmp_path)
     held = [np.load(state)[f"{chain}/draws/0"] for chain in range(2)]

@@ -33,7 +33,7 @@ def measure(scratch: Path, rounds: int) -> Iterator[Finding]:
     else:
         yield Skipped("real games", "SHUFFLE_GAMES names no file")
     if hiv := os.environ.get("SHUFFLE_HIV"):
-        yield from _reported("HIV", MODELS / "hiv.prob", json.loads(Path(hiv).read_text(encoding="utf-8")), 400, 800)
+        yield from _reported("HIV", MODELS / "hiv.prob", json.loads(Path(hiv).read_text(encoding="utf-8")), 1000, 5000)
     else:
         yield Skipped("HIV", "SHUFFLE_HIV names no file")
 

@@ -191,12 +191,12 @@ class Units:
         yield code.assignment(draw.target, "x")
 
     def _first_observation(self, draw: tree.Draw) -> tree.Statement:
-        """The first hard observation after the draw that its value may reach, or else the draw itself."""
+        """The first observation that the draw's value may reach, a hard one if there is any; or else the draw."""
         statements = list(tree.walk(self._code.program.body))
-        reached = {draw.target.name}
+        reached, found = {draw.target.name}, list[tree.Statement]()
         for statement in statements[next(k for k, s in enumerate(statements) if s is draw) + 1 :]:
             if reached & tree.names(*tree.operands(statement)):
-                if isinstance(statement, tree.Observe):
-                    return statement
+                if isinstance(statement, tree.Observe | tree.Weigh):
+                    found.append(statement)
                 reached |= tree.written([statement])
-        return draw
+        return min(found, key=lambda observation: isinstance(observation, tree.Weigh), default=draw)

@@ -81,10 +81,10 @@ def test_missing_evidence_is_named(run_example):
 
 
 def test_data_that_has_no_effect_is_pointed_out(run_example):
-    result = run_example("burglary_exact", data={"phoned": [True], "siren": True, "neighbors": 2, "street": "Elm"})
+    result = run_example("burglary_exact", data={"phoned": [True], "siren": True, "tremer": 2, "street": "Elm"})
     assert result.notes == ("the model does not use 'street'",)
     misspelt, ignored = (warning.message for warning in result.warnings)
-    assert "did you mean 'Neighbours'" in misspelt and "gives siren, but posterior is not conditioned" in ignored
+    assert "did you mean 'tremor'" in misspelt and "gives siren, but posterior is not conditioned" in ignored
 
 
 def test_evidence_that_no_particle_allows_is_an_error():

@@ -10,10 +10,11 @@ import numpy as np
 
 from benchmarks.measuring import MODELS, Data, Figure, Finding, Rival, Skipped, best_seconds, extracted
 from shuffle.frontend import load_program
-from typing_rules.terms import Program
+from typing_rules.terms import Definition, Program
 from typing_rules.types import Kind
 
 ELEMENTS = 10_000  # at the smaller size
+_EXACT_ELEMENTS = 500  # a module compiles an exact answer only for large data, and both sizes must run alike
 _DRAWS = 4
 
 
@@ -24,7 +25,8 @@ def measure(scratch: Path, rounds: int) -> Iterator[Finding]:
         if not (lengths := [len(data[name]) for name in _growing_arrays(program, data)]):
             fixed.append(path.name)
             continue
-        module, copies = extracted(path.name, scratch), math.ceil(ELEMENTS / max(lengths))
+        elements = _EXACT_ELEMENTS if _entry(program).type.kind is Kind.DENSITY else ELEMENTS
+        module, copies = extracted(path.name, scratch), math.ceil(elements / max(lengths))
         sizes = {"small": copies, "large": 10 * copies}
         rivals = {size: _work(module, program, repeated(program, data, n)) for size, n in sizes.items()}
         best = best_seconds(rivals, rounds)
@@ -65,9 +67,13 @@ def _is_open(program: Program, domain: str) -> bool:
     return domain in program.model.domains and program.model.domains[domain].size is None
 
 
+def _entry(program: Program) -> Definition:
+    return list(program.definitions.values())[-1]
+
+
 def _work(module: ModuleType, program: Program, data: Data) -> Rival:
     """A few sweeps, draws or particles of the last definition, or its exact answer."""
-    model, (*_, entry) = module.Model(data, rng=2), program.definitions.values()
+    model, entry = module.Model(data, rng=2), _entry(program)
     if entry.type.kind is Kind.DENSITY:
         return lambda: model.probabilities(entry.name)
     model.draw(entry.name, 1, warmup=50)

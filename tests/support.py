@@ -27,9 +27,13 @@ def verdict_of(text_or_path):
         return check_program(loaded.program)
 
 
-@cache
 def extraction_of(text_or_path, optimize=True, only=None):
     """The module's `source`, and the compiler's `warnings`."""
+    return _extraction(text_or_path, optimize, only)  # one key in the cache, however the call is spelt
+
+
+@cache
+def _extraction(text_or_path, optimize, only):
     with room_to_recurse():
         return extract(verdict_of(text_or_path), source_hash="test", optimize=optimize, only=only)
 

@@ -18,6 +18,7 @@ FUNCTIONS = {
     "exp": np.exp,
     "abs": np.abs,
     "lgamma": special.gammaln,
+    "tabled_lgamma": lambda table, position, x: table[position] if position < len(table) else special.gammaln(x),
     "pow": np.float_power,
     "logistic": special.expit,
     "softplus": lambda x: np.logaddexp(0, x),

@@ -52,9 +52,11 @@ class Interpreter:
         self._env[RUNNING] = self._running
         self.state = {name: self._env[array] for name, array in pipeline.symbols.arrays.items()}
         self.trace, self.result, self._live = [], 0.0, []
+        self._reassigned, self._lists, self._lgammas = set(), {}, {}
 
     def call(self, name, args=()):
         parameters, block = self._definitions(name)
+        self._reassigned |= {s.array for s in steps.walk(block) if isinstance(s, steps.Store | steps.Accumulate)}
         with np.errstate(all="ignore"):
             self._block(block, dict(zip(parameters, args, strict=True)))
 
@@ -74,6 +76,9 @@ class Interpreter:
         match step:
             case steps.Result():
                 self.result += self._value(step.value, local)
+            case steps.Let() if step.symbol in self._reassigned:
+                whole = step.symbol.data.values.whole
+                self._env[step.symbol] = np.array(self._value(step.value, local), int if whole else float)
             case steps.Let():
                 local[step.symbol] = self._value(step.value, local)
             case steps.When():
@@ -105,8 +110,29 @@ class Interpreter:
             case steps.Allocate():
                 whole = step.array.data.values.whole
                 self._env[step.array] = np.full(shape_of(step.array.data.axes, self._env), -99 if whole else np.nan)
+            case steps.ListOccupied():
+                self._env[step.occupied] = np.zeros_like(self._env[step.counts])  # formulas only fetch it
+                self._lists[step.occupied] = [list(np.flatnonzero(row)) for row in self._env[step.counts]]
+            case steps.Relist():
+                self._relist(self._lists[step.occupied][self._value(step.row, local)], step, local)
             case _:
                 raise NotImplementedError(type(step).__name__)
+
+    def _relist(self, keys, step, local):
+        if step.enters:
+            keys.append(self._value(step.key, local))
+        else:
+            keys[keys.index(self._value(step.key, local))] = keys[-1]
+            keys.pop()
+
+    def _split(self, step, local):
+        """The keys of a sparse draw, those of the list and then all of them, with the weight of each turn."""
+        row, dense = self._value(step.row, local), self._env[step.dense]
+        keys, counts = self._lists[step.occupied][row], self._env[step.counts][row]
+        assert sorted(keys) == list(np.flatnonzero(counts))
+        np.testing.assert_allclose(self._value(step.total, local), dense.sum())
+        weights = np.append((counts * dense)[keys], self._value(step.smoothing, local) * dense)
+        return [*keys, *range(len(dense))], weights / weights.sum()
 
     def _place(self, step, local):
         at = shape_of(step.indices, self._scope(local))
@@ -147,6 +173,8 @@ class Interpreter:
         if isinstance(step, steps.DrawProduct):
             products = [np.log(self._value(step.factor, s)) + self._value(step.exponent, s) for s in scopes]
             np.testing.assert_allclose(special.softmax(products), special.softmax(log_weights), atol=1e-9)
+        if isinstance(step, steps.DrawSparse):
+            np.testing.assert_allclose(np.bincount(*self._split(step, local)), special.softmax(log_weights))
         return probes, log_weights
 
     def _probes(self, value):
@@ -175,7 +203,8 @@ class Interpreter:
             if law.data[0] not in ("uniform_finite", "categorical"):
                 drawn = SAMPLERS[law.data[0]](self._rng, *law_parameters(law, self._scope(local)))
                 return self._value(step.result, local | {step.value: drawn})
-        return int(np.searchsorted(np.cumsum(shares), self._rng.random(), side="right"))
+        keys, shares = self._split(step, local) if isinstance(step, steps.DrawSparse) else (range(len(shares)), shares)
+        return keys[np.searchsorted(np.cumsum(shares), self._rng.random(), side="right")]
 
     def _totals(self, statistic, below=None):
         """The statistic's value at each key that occurs. With `below`, only over that prefix."""
@@ -186,6 +215,13 @@ class Interpreter:
         return totals
 
     def _built(self, table, cursor):
+        if "lgamma" not in table.statistic.amount.ops or table.statistic.sources:
+            return self._filled(table, cursor)
+        if table not in self._lgammas:  # long, and made of constants
+            self._lgammas[table] = self._filled(table, cursor)
+        return self._lgammas[table]
+
+    def _filled(self, table, cursor):
         arrays = {
             array: np.zeros(shape_of(array.data.axes, self._env), int if array.data.values.whole else float)
             for array in table.arrays

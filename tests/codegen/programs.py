@@ -252,6 +252,25 @@ PROGRAMS = {
         {"x": X, "K": 2},
         lambda d: gaussian(d.x, 0, 4 * same(d.z) + np.eye(4)),
     ),
+    "outliers from a line": Collapsed(
+        """domain N, D = 2; const Real[N, D] u; variable Bool[N] z; variable Real[D] w; variable Real[N] y;
+        w[d in D] ~ normal(0, 2); z[i in N] ~ flip(0.3);
+        y[i in N] ~ if (z[i]) { normal(0, 4) } else { normal(sum(d in D, u[i, d] * w[d]), 1) };""",
+        "y",
+        {"y": X, "u": [[1.0, -1.0], [1.0, 0.3], [1.0, 0.8], [1.0, 2.5]]},
+        lambda d: (
+            stats.bernoulli(0.3).logpmf(d.z).sum()
+            + gaussian(d.y, 0, 4 * (d.u @ d.u.T) * np.outer(1 - d.z, 1 - d.z) + np.diag(1 + 15.0 * d.z))
+        ),
+    ),
+    "raters who judge an item more than once": Collapsed(
+        f"""{MIXTURE} domain R, A; const N[A] item; const R[A] rater;
+        variable Simplex<K>[R, K] habit; variable K[A] said;
+        habit[r in R, k in K] ~ dirichlet(0.5); said[a in A] ~ categorical(habit[rater[a], z[item[a]]]);""",
+        "said",
+        {"item": [0, 0, 1, 1, 1, 2], "rater": [0, 1, 0, 1, 1, 0], "said": [0, 1, 1, 1, 1, 0], "N": 3, "R": 2, "K": 2},
+        lambda d: polya(0.5, (2, 2, 2), d.rater, d.z[d.item], d.said),
+    ),
     "selection that couples every term": Collapsed(
         """domain N, M; const Real[M, N] design; variable Bool[N] z; variable Real[M] y;
         z[j in N] ~ flip(0.4); y[m in M] ~ cauchy(sum(j in N, design[m, j] * z[j]), 1);""",

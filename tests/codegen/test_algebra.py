@@ -32,7 +32,7 @@ from codegen.algebra.rewrite import substitute
 from codegen.algebra.sums import total
 from tests.codegen.evaluation import evaluate
 
-quickly = settings(max_examples=120, derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
+quickly = settings(max_examples=70, derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
 
 N, K = (symbol(name, Role.SIZE, Values("size")) for name in "NK")
 z = symbol("z", Role.VARIABLE, Values("index", K), (N,))

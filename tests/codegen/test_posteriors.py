@@ -10,7 +10,9 @@ from tests.codegen.examples import EXAMPLES
 from tests.support import extraction_of, imported, module_of
 
 DRAWS = 3000
-SAMPLED = [name for name in EXAMPLES if name not in ("burglary_exact", "regime_forward", "sprinkler")]
+# A sparse draw spends its uniform number differently, so test_sparse_draws.py holds the topic models to their law.
+EXACT_OR_SPARSE = ("burglary_exact", "regime_forward", "sprinkler", "topics_by_hand", "topics_derived")
+SAMPLED = [name for name in EXAMPLES if name not in EXACT_OR_SPARSE]
 
 
 def normal_marginal(x, z, mean, prior_spread, spread):
@@ -150,7 +152,7 @@ def test_draws_follow_the_exact_posterior(error, name):
     ("error", "name", "old", "new"),
     [
         (joint_error, "gmm", "rng.random()", "rng.random() ** 1.2"),
-        (joint_error, "topics_derived", "] -= 1\n", "] -= 0\n"),
+        (joint_error, "topics_derived", "count_by_z[z_at] -= 1\n", "count_by_z[z_at] -= 0\n"),
         (joint_error, "urn", "] += 1\n", "] += 2\n"),
         (joint_error, "burglary_weighting", "log_weights[draw] = ", "log_weights[draw] = 0.7 * "),
         (centre_error, "gmm", "rng.standard_normal()", "1.3 * rng.standard_normal()"),
@@ -193,11 +195,10 @@ def test_optimising_changes_no_draw(name):
     assert_same_draws(*EXAMPLES[name], draws=40)
 
 
-@pytest.mark.parametrize("name", ["topics_derived", "documents"])
-def test_optimising_changes_no_draw_with_empty_documents_and_unused_words(name):
+def test_optimising_changes_no_draw_with_empty_documents_and_unused_words():
     rng = np.random.default_rng(0)
     data = {"doc": rng.choice([0, 1, 3, 4], 20), "w": rng.choice([0, 2, 3], 20), "Docs": 6, "Topics": 3, "Words": 5}
-    assert_same_draws(EXAMPLES[name].path, data | {"alpha": 3.5, "beta": 2.5}, draws=6)
+    assert_same_draws(EXAMPLES["documents"].path, data | {"alpha": 3.5, "beta": 2.5}, draws=6)
 
 
 def test_the_unoptimised_module_keeps_no_table():

@@ -97,6 +97,9 @@ def forms_in(name):
         ("mixture_weighting", "residual"),
         ("sprinkler", "logsumexp"),
         ("documents", "Accumulate"),
+        ("documents", "tabled_lgamma"),
+        ("topics_derived", "DrawSparse"),
+        ("topics_derived", "Relist"),
     ],
 )
 def test_the_examples_reach_the_forms_that_they_are_for(name, form):

@@ -37,7 +37,7 @@ def module_trial(trial, programs):
         try:
             verdict = check_program(load_text(source).program)
             module = imported(extract(verdict, source_hash="test", only=name).source)
-            if compare(module, verdict.program, name, world, rng):
+            if compare(module, verdict, name, world, rng):
                 tally.counts += Counter([f"modules compared: {trial.written[name].type.kind}"])
         except Rejected:
             tally.counts["modules refused by the compiler"] += 1
@@ -46,9 +46,9 @@ def module_trial(trial, programs):
     return tally
 
 
-def compare(module, program, name, world, rng):
+def compare(module, verdict, name, world, rng):
     """Raises `Wrong`. Gives whether there was a possible state to start from."""
-    definition = program.definitions[name]
+    program, definition = verdict.program, verdict.program.definitions[name]
     starts = [
         (tuple(env.values()), state)
         for env in world.valuations(definition.params)
@@ -58,7 +58,7 @@ def compare(module, program, name, world, rng):
     for args, state in rng.sample(starts, min(len(starts), STATES_A_DENSITY if is_density else 1)):
         model = module.Model(_data(world, state), rng=rng.getrandbits(32), warmup=5, jit=False)
         if not is_density:
-            _compare_steps(model, program, name, args, world)
+            _compare_steps(model, program, name, args, world, name in verdict.estimate_evidence)
         elif abs((found := np.exp(model.call(name, *args))) / semantics.run(name, args, True)[state] - 1) < 1e-7:
             continue
         else:
@@ -76,7 +76,7 @@ def _state(model, world):
     return np.ravel_multi_index([int(np.asarray(model[name])[at]) for name, at in world.elements], world.shape)
 
 
-def _compare_steps(model, program, name, args, world):
+def _compare_steps(model, program, name, args, world, weighs_evidence):
     """The weight that arrives in each state, less what the matrix expects, is a martingale of known variance."""
     mean, square = (Semantics(program, world, True, power).run(name, args, False)[:-1, :-1] for power in (1, 2))
     if has_term(with_callees(program.definitions, name).values(), terms.Fix):
@@ -90,6 +90,10 @@ def _compare_steps(model, program, name, args, world):
     events = np.vstack([np.eye(world.count), *(codes == 0 for codes in world.codes), np.ones(world.count)]).T
     expected, second = mean[before] @ events, square[before] @ events
     spread = np.sqrt(np.maximum(second - expected**2, 0).sum(axis=0))
+    if program.definitions[name].type.kind is Kind.ESTIMATOR and not weighs_evidence:
+        # The weights may leave out a normaliser. It is fitted to their total, which adds the total's noise.
+        weights = weights * expected[:, -1].sum() / (weights.sum() or 1)
+        spread = spread + spread[-1] * expected.sum(axis=0) / expected[:, -1].sum()
     one_hit = (square / np.maximum(mean, 1e-300))[before].max()  # a rare event must be allowed to happen
     error = abs(weights @ events[after] - expected.sum(axis=0))
     require(error <= 5 * spread + 4 * one_hit, f"{name}{args} has a wrong law")

@@ -46,16 +46,17 @@ def test_extracted_modules_agree():
 
 
 def test_a_module_of_another_model_is_noticed():
-    source = """model { variable Bool a; a ~ flip(0.8); }
+    source = """model { variable Bool a, b; a ~ flip(0.95); b ~ flip(0.5); }
     def d() : density(a) = a();
     def s() : sampler(a) = a := sample a();
-    def e() : estimator(a) = a := importance a() proposing flip(0.5);"""
-    program = verdict_of(source).program
-    for name in program.definitions:
-        assert extracted.compare(module_of(source), program, name, World(program.model), random.Random(0))
+    def e() : estimator(a) = a := importance a() proposing flip(0.5);
+    def given() : estimator(a | b) = a := importance (ind b) a() proposing flip(0.5);"""
+    verdict = verdict_of(source)
+    for name in verdict.program.definitions:
+        assert extracted.compare(module_of(source), verdict, name, World(verdict.program.model), random.Random(0))
         with pytest.raises(Wrong):
             extracted.compare(
-                module_of(source.replace("0.8", "0.3")), program, name, World(program.model), random.Random(0)
+                module_of(source.replace("0.95", "0.05")), verdict, name, World(verdict.program.model), random.Random(0)
             )
 
 

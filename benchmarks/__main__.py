@@ -10,7 +10,20 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from benchmarks import checking, documents, gradients, growth, mixture, networks, page, paper, programs, startup, topics
+from benchmarks import (
+    checking,
+    documents,
+    gradients,
+    growth,
+    mixture,
+    networks,
+    page,
+    paper,
+    programs,
+    stan,
+    startup,
+    topics,
+)
 from benchmarks.measuring import Figure, Finding
 from shuffle.files import write_whole
 
@@ -22,6 +35,7 @@ SUITES: dict[str, Callable[[Path, int], Iterable[Finding]]] = {
     "gradients": gradients.measure,
     "networks": networks.measure,
     "programs": programs.measure,
+    "stan": stan.measure,
     "paper": paper.measure,
     "startup": startup.measure,
     "growth": growth.measure,

@@ -228,7 +228,7 @@ class Jump(Step):
 
 @dataclass(frozen=True)
 class Nuts(Jump):
-    """As unfolded. For each variable: its unknown's symbol and member, as in an integral, and its value in the state."""
+    """As unfolded. For each variable: its unknown's symbol and member, as in an integral, and its current value."""
 
     symbols: tuple[Expr, ...]
     members: tuple[Expr, ...]

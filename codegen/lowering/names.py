@@ -34,7 +34,7 @@ class Names:
         return name
 
     def of(self, key: Hashable, wanted: str, inside: Names | None = None) -> str:
-        """The one name for `key`. If it is first needed `inside` a function, none of that function's locals hides it."""
+        """The one name for `key`. If it is first needed `inside` a function, no local there hides it."""
         if key not in self._given:
             inner = inside or self.child()
             while (name := inner.fresh(wanted)) in self._taken:

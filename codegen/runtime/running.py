@@ -34,11 +34,6 @@ class Runner(State):
         self._warm: dict[tuple[Any, ...], int] = {}
         super().__init__({} if data is None else data, rng, jit)
 
-    @property
-    def divergences(self) -> int:
-        """How many `nuts` trajectories have diverged, warm-up aside."""
-        return int(self._arguments["divergences"][0])
-
     def call(self, name: str, *args: Any) -> Any:
         """Run a definition: a density returns its log, and an estimator its log weight."""
         definition, args = self._prepared(name, args)

@@ -1,40 +1,36 @@
 """The state of a generated module's model: its values, its tables, and which of them can be trusted."""
 
-import math
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from codegen.runtime.compiling import argument_names, compiled
 from codegen.runtime.loading import convert, load_data
-from codegen.runtime.schema import EXACTLY, DataError, Layout, RunError
+from codegen.runtime.schema import EXACTLY, DataError, Layout
+from codegen.runtime.workspace import Workspace
 
 # Below this many elements, set-up code runs sooner as it is than numba could compile it.
 WORTH_COMPILING = 200_000
 SEARCH_SWEEPS = 300
 
 
-class State:
+class State(Workspace):
     _layout: Layout
 
     def __init__(self, data: Mapping[str, Any], rng: Any, jit: bool) -> None:
         layout = self._layout
+        super().__init__(layout.tables, rng, jit)
         self.sizes, self.labels, values, self.notes = load_data(layout.domains, layout.fields, data)
         self._variables = [name for name, field in layout.fields.items() if field.random]
-        self._jit = jit
         self._values = {name: values[name] if name in values else self._blank(name) for name in layout.fields}
         # True for a variable that was supplied or sampled in full; else a mask, once any element has been.
         self._known: dict[str, Any] = {name: name in values for name in self._variables}
         self._missing = np.array([name not in values for name in self._variables], np.int64)
-        self._arguments: dict[str, Any] = {
-            "rng": np.random.default_rng(rng),
+        self._arguments |= {
             "versions": np.zeros(len(self._variables), np.int64),
             "built": np.full(layout.table_count, -1, np.int64),
             "missing": self._missing,
-            "clock": np.zeros(2, np.int64),
-            "divergences": np.zeros(1, np.int64),
         }
         for name, size in self.sizes.items():
             self._arguments[layout.identifiers.get(name, name)] = size
@@ -106,31 +102,12 @@ class State:
         self._arguments["versions"][self._variables.index(variable)] += 1
 
     def _apply(self, function: Callable[..., Any], *args: Any, jit: bool = False, **given: Any) -> Any:
-        """Call a generated function, finding by name the arguments that follow `args`."""
-        names = argument_names(function)[len(args) :]
-        rest = [given[name] if name in given else self._argument(name, given) for name in names]
         try:
-            with np.errstate(all="ignore"):
-                return (compiled(function) if jit and self._jit else function)(*args, *rest)
+            return super()._apply(function, *args, jit=jit, **given)
         except BaseException:
             self._arguments["built"].fill(-1)  # it may have stopped with an element out of its tables
             self._arguments["clock"].fill(0)
             raise
-
-    def _argument(self, name: str, given: Mapping[str, Any]) -> Any:
-        """An array is allocated when it is first needed, and is kept unless its shape depends on the call."""
-        if name in self._arguments:
-            return self._arguments[name]
-        shape, dtype = self._apply(self._layout.tables[name], **given)
-        try:
-            if math.prod(shape) >= 2**31:  # positions in a table are held in 32 bits
-                raise MemoryError
-            array = np.zeros(shape, dtype)
-        except (MemoryError, ValueError):
-            raise RunError(f"the table {name} has shape {shape}, which does not fit in memory") from None
-        if given.keys().isdisjoint(argument_names(self._layout.tables[name])):
-            self._arguments[name] = array
-        return array
 
     def _check_constants(self) -> None:
         if self._layout.check_constants:

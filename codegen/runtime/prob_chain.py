@@ -135,7 +135,8 @@ class ProbChain(ProbState):
         size, fault = len(self._units), 0
         with self._reporting():
             if self._jit and size <= 10 * FEW_UNITS:  # most starts are found sooner than the search would compile
-                fault = find_start(*self._arrays(), self._rng, 3000.0 + 3 * size)
+                arguments: list[Any] = [*self._arrays(), self._rng, 3000.0 + 3 * size]
+                fault = find_start(*arguments)
             if fault >= 0:
                 fault = self._loop(find_start)(*self._arrays(), self._rng, (5e6 if self._jit else 3e4) + 500.0 * size)
         if fault >= 0:

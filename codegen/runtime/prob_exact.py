@@ -144,7 +144,8 @@ class ProbEnumeration(ProbState):
     def probabilities(self, name: str | None = None) -> dict[str, NDArray[np.float64]]:
         """The marginals of each result. The last axis goes through its `values`."""
         self._method(name)
-        final, marginals = self._outcomes(), {}
+        final = self._outcomes()
+        marginals: dict[str, NDArray[Any]] = {}
         weights = np.exp(final[:, -1] - self.log_evidence)
         for text, variable in self._layout.results.items():
             values, columns = self.values(text), final[:, :-1][:, self._owners == variable].T

@@ -32,10 +32,13 @@ def extraction_of(text_or_path, optimize=True, only=None):
     return _extraction(text_or_path, optimize, only)  # one key in the cache, however the call is spelt
 
 
-@cache
-def _extraction(text_or_path, optimize, only):
+def fresh_extraction_of(text_or_path, optimize=True, only=None):
+    """For a test that has patched the compiler."""
     with room_to_recurse():
         return extract(verdict_of(text_or_path), source_hash="test", optimize=optimize, only=only)
+
+
+_extraction = cache(fresh_extraction_of)
 
 
 def imported(source):

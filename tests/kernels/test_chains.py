@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from codegen.passes import localise
-from tests.support import extraction_of, imported, module_of
+from tests.support import fresh_extraction_of, imported, module_of
 
 RATE = """model { domain D; variable Positive rate; variable Count[D] n;
       rate ~ gamma(2, 1); n[d in D] ~ poisson(rate); }
@@ -40,7 +40,7 @@ def test_a_chain_reaches_the_conjugate_posterior(move):
 
 def test_a_dropped_hastings_term_is_noticed(monkeypatch):
     monkeypatch.setattr(localise, "_hastings", lambda *_: localise.ZERO)
-    planted = extraction_of.__wrapped__(RATE % "mh target() proposing lognormal(log(rate), 0.7)")
+    planted = fresh_extraction_of(RATE % "mh target() proposing lognormal(log(rate), 0.7)")
     assert distance(rates(imported(planted.source)), POSTERIOR) > 0.1
 
 

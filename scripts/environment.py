@@ -28,7 +28,9 @@ def install(development: bool) -> None:
     if subprocess.call([sys.executable, "-m", "venv", str(VENV)]):
         sys.exit("The environment could not be created. On Debian and Ubuntu, install python3-venv.")
     project = ".[dev]" if development else "."
-    if call("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", project):
+    # Compiling every installed file takes longer than the rest, and most are never imported.
+    options = ("--quiet", "--disable-pip-version-check", "--no-compile")
+    if call("python", "-m", "pip", "install", *options, "--editable", project):
         sys.exit("The installation failed; pip says why above.")
     stamp.write_text(enough[-1])
 
@@ -36,6 +38,7 @@ def install(development: bool) -> None:
 def call(program: str, *arguments: str) -> int:
     """Run one of the environment's programs from the project's root, and return its exit status."""
     variables = {**os.environ, "PATH": f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"}
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)  # else each process would compile its imports again
     try:
         return subprocess.call([str(PROGRAMS / program), *arguments], cwd=ROOT, env=variables)
     except OSError as error:

@@ -54,11 +54,14 @@ def power(x: float, exponent: float) -> float:
 
 
 def softplus(x: float) -> float:
-    return (x if x > 0 else 0.0) + math.log1p(math.exp(-abs(x)))
+    small = math.exp(-abs(x))
+    total = 1 + small  # its log, corrected for this rounding, is as exact as log1p and quicker
+    return (x if x > 0 else 0.0) + (math.log(total) + (small - (total - 1)) / total)
 
 
 def logistic(x: float) -> float:
-    return 1 / (1 + exp(-x))
+    small = exp(-abs(x))  # as in softplus, so that a gradient computes it once
+    return (1.0 if x > 0 else small) / (1 + small)
 
 
 def not_negative(x: float) -> float:

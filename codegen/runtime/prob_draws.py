@@ -137,7 +137,7 @@ def draw_by_tails(m: Any, rng: Any, family: int, a: float, b: float, low: float,
     whole, upper = family % 4 <= COUNTED_VALUES, low > centre or high == math.inf
     goal = log_add_exp(law_tail(family, high if upper else low, a, b, upper), mass + log(1 - rng.random()))
     reach = 1.0 if whole else spread
-    while high - low > (1 if whole else 1e-15 * high + TINY):
+    while high == math.inf or high - low > (1 if whole else 1e-15 * high + TINY):
         middle, reach = low + reach if high == math.inf else (low + high) / 2, reach * 2
         if whole:
             middle = math.floor(middle) + 0.5

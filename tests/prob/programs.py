@@ -53,4 +53,4 @@ def worst_error(draws, moments):
             # A chain that barely moves gets no allowance for it.
             ess = np.clip(ess, len(values) / 30, len(values) / 2)
             errors.append(abs(values.mean() - wanted) / max(values.std(), spread) * np.sqrt(ess))
-    return max(errors)
+    return np.max(errors)  # unlike max, it passes a NaN on

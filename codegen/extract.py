@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
@@ -19,8 +19,6 @@ from codegen.lowering.populations import PARTICLES, population_function
 from codegen.lowering.samplers import sampler_function
 from codegen.lowering.scopes import Module
 from codegen.lowering.statements import Statements
-from codegen.passes.grouping import Grouping
-from codegen.passes.incrementalise import regions
 from codegen.passes.integrate import without_normaliser
 from codegen.pipeline import Pipeline
 from codegen.runtime import schema
@@ -226,7 +224,7 @@ class _Extractor:
         """The fields of its `schema.Layout`, as source."""
         model, startup = self._program.model, self._startup
         functions = {}
-        for name, text, block in self._startup_functions():
+        for name, text, block in startup.functions(self._module.tables):
             if block or name == "draw_missing":
                 functions[name] = self._lowered(name, [], text, block).name
         fields = {
@@ -239,19 +237,9 @@ class _Extractor:
             "identifiers": repr({name: used for name, used in self._identifiers.items() if name != used}),
             "tables": allocations(self._module),
             "table_count": str(len(self._module.builders)),
-            "report_length": str(startup.report_length),
-            "constant_checks": list(map(repr, startup.constant_checks())),
-            "laws": list(map(repr, startup.laws())),
+            **startup.layout_fields(),
             **functions,
         }
-
-    def _startup_functions(self) -> Iterator[tuple[str, str, Block]]:
-        startup = self._startup
-        yield "check_constants", "Test what the checker left to the data.", startup.check_constants()
-        yield "draw_missing", "Draw each variable that was not supplied from its law.", startup.draw_missing()
-        yield "find_impossible", "Count the elements that have probability zero.", startup.find_impossible()
-        mend = [Grouping(self._module.tables, steps.written((step,)))((step,)) for step in startup.mend()]
-        yield "mend", "Move the missing variables towards a possible state.", regions(sum(mend, ()))
 
 
 def _free_parameters(params: dict[str, Expr]) -> tuple[str, ...]:

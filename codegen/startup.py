@@ -27,10 +27,14 @@ from codegen.algebra.nodes import (
 )
 from codegen.algebra.rewrite import substitute, subtrees
 from codegen.algebra.sums import eliminate_pins, total
+from codegen.load_checks import LoadChecks
+from codegen.passes.grouping import Grouping
+from codegen.passes.incrementalise import regions
 from codegen.passes.localise import computable_law, local_density
 from codegen.runtime.schema import EXACTLY
 from codegen.steps import Block, Step
 from codegen.symbols import Scope, Symbols, distributions_in
+from codegen.tables import Tables
 from typing_rules import schedule
 from typing_rules.model import LawDefinition, Sort
 from typing_rules.verdict import LoadCheck
@@ -38,7 +42,7 @@ from typing_rules.verdict import LoadCheck
 
 class Startup:
     def __init__(self, symbols: Symbols, order: Sequence[schedule.Block], checks: Sequence[LoadCheck]) -> None:
-        self._symbols, self._order, self._checks = symbols, order, checks
+        self._symbols, self._order = symbols, order
         self._variables = [variable.name for variable in symbols.model.variables]
         ranks = [len(v.axes) for v in symbols.model.variables] + [len(check.binders) for check in checks]
         self.report_length = 2 + max(ranks, default=0)
@@ -47,28 +51,28 @@ class Startup:
         self._report = symbol("report", Role.TABLE, COUNT, (number(self.report_length),))
         self._penalty = symbol("penalty", Role.TABLE, POSITIVE)
         self.inputs = (self._missing, self._report, self._penalty)
+        self.load_checks = LoadChecks(symbols, checks, self._is_missing, self._reporting)
         self._risky = [law for law in symbols.model.laws.values() if self._violations(law) is not ZERO]
 
     def _reporting(self, which: int, at: Sequence[Expr]) -> Block:
         stores = [steps.Store(self._report, (number(n),), value) for n, value in enumerate((number(which), *at), 1)]
         return (steps.Accumulate(self._report, (ZERO,), number(1)), *stores)
 
-    def check_constants(self) -> Block:
-        block = []
-        for which, check in reversed(list(enumerate(self._checks))):
-            scope = self._symbols.binders(check.binders)
-            holds, at = self._symbols.expression(check.condition, scope), tuple(scope.values())
-            # The negation's normal form would let a NaN pass.
-            block.append(steps.Loop(at, TRUE, (steps.When(holds, (), self._reporting(which, at)),), descending=True))
-        return tuple(block)
+    def functions(self, tables: Tables) -> Iterator[tuple[str, str, Block]]:
+        """Each under its name in `schema.Layout`, with its docstring."""
+        yield "check_constants", "Test what the checker left to the data.", self.load_checks.steps()
+        yield "draw_missing", "Draw each variable that was not supplied from its law.", self.draw_missing()
+        yield "find_impossible", "Count the elements that have probability zero.", self.find_impossible()
+        mend = [Grouping(tables, steps.written((step,)))((step,)) for step in self.mend()]
+        yield "mend", "Move the missing variables towards a possible state.", regions(sum(mend, ()))
 
-    def constant_checks(self) -> list[tuple[str, str, tuple[str, ...]]]:
-        described = []
-        for check in self._checks:
-            condition = self._symbols.expression(check.condition, self._symbols.binders(check.binders))
-            name = next((constant.data.name for constant in with_role(condition, Role.CONSTANT)), "")
-            described.append((check.failure, name, tuple(binder.name for binder in check.binders)))
-        return described
+    def layout_fields(self) -> dict[str, str | list[str]]:
+        """Its other fields of `schema.Layout`, as source."""
+        return {
+            "report_length": str(self.report_length),
+            "constant_checks": list(map(repr, self.load_checks.described())),
+            "laws": list(map(repr, self.laws())),
+        }
 
     def _instances(self, law: LawDefinition) -> tuple[Scope, Expr, tuple[Expr, ...]]:
         """The law's parameters, where it applies, and its target's indices."""

@@ -145,6 +145,7 @@ class Program:
         checkpoint_every: float = 10.0,
         resume: bool = False,
         diagnose_all: bool = False,
+        spot_check: bool = True,
         progress: bool = False,
     ) -> Result:
         """Run `entry`. `data` is a file, a mapping of names to values, a data frame, or a list of these.
@@ -172,6 +173,7 @@ class Program:
             checkpoint_every=checkpoint_every,
             resume=resume,
             diagnose_all=diagnose_all,
+            spot_check=spot_check,
             progress=progress,
         )
         with self._with_sources():

@@ -33,7 +33,9 @@ STEP_ERROR = 3
 STEP_COUNT = 4
 WINDOW_COUNT = 5
 STARTED = 6
-NUTS_SETTINGS = 7
+ACCEPTED = 7  # the total of the trajectories' mean acceptances, warm-up aside
+TRIED = 8  # how many those are
+NUTS_SETTINGS = 9
 
 
 def nuts(
@@ -109,6 +111,9 @@ def nuts(
         position[d] = work[CHOSEN_ROW, d]
     if adapting:
         _adapt_step(tuning, accepted / visited)
+    else:
+        tuning[ACCEPTED] += accepted / visited
+        tuning[TRIED] += 1
     return 1 if diverged and not adapting else 0
 
 

@@ -3,7 +3,8 @@
 import itertools
 import math
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,24 @@ class Runner(State):
         self._warm: dict[tuple[Any, ...], int] = {}
         super().__init__({} if data is None else data, rng, jit)
 
+    @property
+    def acceptance(self) -> list[dict[str, Any]]:
+        """For each `mh` or `nuts` step that has run, warm-up aside: where it is, what it moves, and its rate."""
+        rates = []
+        for step, variables, (file, line), tally in self._layout.moves:
+            accepted, tried = self._argument(tally, {})[-2:].tolist()
+            if tried:
+                place = {"step": step, "variables": list(variables), "file": file, "line": line}
+                rates.append(place | {"rate": accepted / tried})
+        return rates
+
     def call(self, name: str, *args: Any) -> Any:
         """Run a definition: a density returns its log, and an estimator its log weight."""
         definition, args = self._prepared(name, args)
         warmed = self._warm.get(self._moment(name, args), 0)
         steps = self._steps(self.warmup, self.thin, warmed)
-        result = self._apply(definition.function, *args, jit=definition.jit, **steps)
+        with self._uncounted(warmed < self.warmup and "warmed" in argument_names(definition.function)):
+            result = self._apply(definition.function, *args, jit=definition.jit, **steps)
         self._finished(name, args, max(self.warmup, warmed))
         if result is not None and math.isnan(result):
             raise self._failure(name, "is undefined at this state: a law's parameter is out of range")
@@ -111,6 +124,7 @@ class Runner(State):
             known = snapshot[f"known/{name}"]
             self._known[name] = known.copy() if known.ndim else bool(known)
         self._arguments["built"].fill(-1)
+        self._arguments["underflows"].fill(0)
         self._warm, self._no_start = {}, None
         if exactly:
             put_back("work", snapshot, lambda name: self._argument(name, {}))
@@ -180,11 +194,21 @@ class Runner(State):
             return max(warmup, warmed)  # it has no chain that continues
         if (count := min(most, warmup - warmed)) > 0:
             outputs = [self._output(variable, 0) for variable in definition.targets]
-            self._apply(definition.sampler, np.zeros(count), *outputs, jit=True, **steps)
+            with self._uncounted():
+                self._apply(definition.sampler, np.zeros(count), *outputs, jit=True, **steps)
             self._arguments["clock"].fill(0)  # whatever runs next is not warming up
             warmed += count
             self._warm = {self._moment(name, ()): warmed}
         return warmed
+
+    @contextmanager
+    def _uncounted(self, warms_up: bool = True) -> Iterator[None]:
+        """Leave the counts of acceptances and underflows as they were."""
+        tallies = [self._argument(move.tally, {})[-2:] for move in self._layout.moves if warms_up]
+        counts = [(array, array.copy()) for array in (*tallies, self._arguments["underflows"]) if warms_up]
+        yield
+        for array, before in counts:
+            array[:] = before
 
     def _failure(self, name: str, complaint: str) -> RunError:
         return RunError(f"{name} {complaint}", *self._definitions[name].source)

@@ -54,6 +54,15 @@ class Definition(NamedTuple):
     heavy: bool = False  # its cost is exponential in the data
 
 
+class Move(NamedTuple):
+    """An `mh` or `nuts` step. The last two entries of the array `tally` say how much it has accepted, and tried."""
+
+    step: str
+    variables: tuple[str, ...]
+    source: tuple[str, int]
+    tally: str
+
+
 class Layout(NamedTuple):
     """A `report` holds the number of failures, then which check or law failed last, then at which indices."""
 
@@ -71,3 +80,4 @@ class Layout(NamedTuple):
     # probability is, the variables that hold those.
     laws: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = ()
     mend: Any = None
+    moves: tuple[Move, ...] = ()

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from codegen.runtime.loading import convert, element_name, load_data
-from codegen.runtime.schema import EXACTLY, DataError, Layout
+from codegen.runtime.loading import MOST_AXES, convert, element_name, load_data
+from codegen.runtime.schema import EXACTLY, DataError, Layout, RunError
 from codegen.runtime.workspace import Workspace
 
 # Below this many elements, set-up code runs sooner as it is than numba could compile it.
 WORTH_COMPILING = 200_000
 SEARCH_SWEEPS = 300
+CULPRIT = "\x00"  # in the message of an error, it stands for the indices in the array `culprit`
 
 
 class State(Workspace):
@@ -31,6 +32,8 @@ class State(Workspace):
             "versions": np.zeros(len(self._variables), np.int64),
             "built": np.full(layout.table_count, -1, np.int64),
             "missing": self._missing,
+            "underflows": np.zeros(len(self._variables), np.int64),
+            "culprit": np.zeros(1 + MOST_AXES, np.int64),  # a rank, and then indices
         }
         for name, size in self.sizes.items():
             self._arguments[layout.identifiers.get(name, name)] = size
@@ -50,23 +53,27 @@ class State(Workspace):
 
     def __setitem__(self, name: str, value: Any) -> None:
         array, field = self._values[self._field(name)], self._layout.fields[name]
-        previous = array.copy()
+        previous, missing = array.copy(), self._missing.copy()
         array[...] = convert(name, field, value, self.sizes, self.labels)
-        self._share(name)
+        if field.random:
+            self._missing[self._variables.index(name)] = 0
+        try:
+            self._assigned(name)
+            self._check_constants()
+        except DataError:
+            array[...], self._missing[:] = previous, missing
+            self._assigned(name)
+            raise
         if field.random:
             self._known[name] = True
-            self._missing[self._variables.index(name)] = 0
-            self._changed(name)
-        else:
-            self._arguments["built"].fill(-1)
-            try:
-                self._check_constants()
-            except DataError:
-                array[...] = previous
-                self._share(name)
-                raise
         self._no_start = None
         self._assignments += 1
+
+    @property
+    def underflows(self) -> dict[str, int]:
+        """By variable, how many draws were clipped to fit a float and then read by a later step, warm-up aside."""
+        counts = zip(self._variables, self._arguments["underflows"].tolist(), strict=True)
+        return {name: count for name, count in counts if count}
 
     def draw_from_laws(self) -> None:
         """Draw every variable that was not supplied from its law, exactly. Supplied values are no evidence."""
@@ -101,12 +108,24 @@ class State(Workspace):
     def _changed(self, variable: str) -> None:
         self._arguments["versions"][self._variables.index(variable)] += 1
 
+    def _assigned(self, name: str) -> None:
+        self._share(name)
+        if self._layout.fields[name].random:
+            self._changed(name)
+        else:
+            self._arguments["built"].fill(-1)
+
     def _apply(self, function: Callable[..., Any], *args: Any, jit: bool = False, **given: Any) -> Any:
         try:
             return super()._apply(function, *args, jit=jit, **given)
-        except BaseException:
+        except BaseException as error:
             self._arguments["built"].fill(-1)  # it may have stopped with an element out of its tables
             self._arguments["clock"].fill(0)
+            if isinstance(error, RunError) and CULPRIT in str(error):
+                rank, *at = self._arguments["culprit"].tolist()
+                raise RunError(
+                    str(error).replace(CULPRIT, element_name("", at[:rank])), error.file, error.line
+                ) from None
             raise
 
     def _check_constants(self) -> None:

@@ -121,6 +121,9 @@ def run(
     diagnose_all: Annotated[
         bool, Option("--diagnose-all", help="Give R-hat and ESS for every element of a very large array.")
     ] = False,
+    no_spot_check: Annotated[
+        bool, Option("--no-spot-check", help="Do not test the compiled code on this data during the run.")
+    ] = False,
     no_optimize: NoOptimize = False,
     strict: Strict = False,
     as_json: Json = False,
@@ -158,6 +161,7 @@ def run(
             checkpoint_every=checkpoint_every,
             resume=resume,
             diagnose_all=diagnose_all,
+            spot_check=not no_spot_check,
             progress=True,
         )
         output.note(result.notes)

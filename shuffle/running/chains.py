@@ -67,6 +67,7 @@ class Job:
     warmup: int
     thin: int
     snapshots: bool  # each leg ends with one
+    spot_check: bool = True
     draw_bytes: int = 1
     paused: dict[int, tuple[Position, Any]] = field(default_factory=dict)  # this process's models, by chain
 

@@ -35,6 +35,7 @@ class RunOptions(DataOptions):
     checkpoint_every: float = 10.0  # seconds
     resume: bool = False
     diagnose_all: bool = False  # and not a sample of a very large array's elements
+    spot_check: bool = True  # hold the tuned code against a plain evaluation, at a few states of each chain
     progress: bool = False  # show a bar, if standard error is a terminal
 
     def __post_init__(self) -> None:

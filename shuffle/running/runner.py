@@ -76,6 +76,7 @@ def _job(plan: Plan, options: RunOptions, checkpoint: Checkpoint | None) -> Job:
         warmup=int(options.warmup),
         thin=int(options.thin),
         snapshots=checkpoint is not None or options.scheduler is not None,
+        spot_check=bool(options.spot_check),
     )
 
 

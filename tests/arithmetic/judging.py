@@ -1,0 +1,54 @@
+"""When a computed number is near enough to the true one."""
+
+from tests.arithmetic.integrals import log_marginal
+from tests.arithmetic.laws import Undefined, mp
+
+FLOOR = 1e-7  # on a log ratio or a probability
+FACTOR = 32  # times the true value's move when each input moves by a unit in its last place
+BLUNT = 0.1  # a comparison with a wider tolerance shows nothing, unless the value is far larger
+
+
+class Wrong(Exception):
+    """The first line names the kind of disagreement."""
+
+
+class Judge:
+    def __init__(self, program, oracle, random):
+        self.program, self.oracle, self.random = program, oracle, random
+        self.hidden = [key for item in program.hidden for key in oracle.keys(item.name)]
+        self.compared = 0
+        self._nudged = [oracle.nudged(seed) for seed in range(8)]
+
+    def marginal(self, oracle, state, also=(), without=()):
+        return log_marginal(oracle, state, [*self.hidden, *also], without)
+
+    def agrees(self, quantity, test):
+        """Whether `test(truth, tolerances)` holds. `quantity(oracle)` is a list, and is nudged only if need be."""
+        truth = quantity(self.oracle)
+        floors = [FLOOR + FACTOR * 2.0**-52 * abs(value) if mp.isfinite(value) else 0 for value in truth]
+        moves, self.truth = [0] * len(truth), truth
+        for oracles in ((), self._nudged[:1], self._nudged[1:3], self._nudged[3:]):
+            for oracle in oracles:
+                try:
+                    moved = quantity(oracle)
+                except Undefined:  # an input lies on an edge
+                    continue
+                moves = [m if a == b else max(m, abs(a - b)) for m, a, b in zip(moves, moved, truth, strict=True)]
+            self.tolerances = [float(floor + FACTOR * move) for floor, move in zip(floors, moves, strict=True)]
+            if test(truth, self.tolerances):
+                self.compared += any(t < max(BLUNT, 1e-6 * abs(v)) for t, v in zip(self.tolerances, truth, strict=True))
+                return True
+        return False
+
+    def compare(self, what, computed, quantity, where=""):
+        def near(truth, tolerances):
+            return all(a == b or abs(a - b) <= t for a, b, t in zip(computed, truth, tolerances, strict=True))
+
+        if not self.agrees(quantity, near):
+            raise self.wrong(what, computed, where)
+
+    def wrong(self, what, computed, where):
+        finite = all(mp.isfinite(value) for value in computed)
+        shown = [f"[{', '.join(mp.nstr(mp.mpf(v), 12) for v in values)}]" for values in (computed, self.truth)]
+        within = ", ".join(f"{tolerance:.2g}" for tolerance in self.tolerances)
+        return Wrong(f"{what}{'' if finite else ', not finite'}\n{shown[0]} for {shown[1]}, within {within}\n{where}")

@@ -1,0 +1,140 @@
+"""The value of the source as written.
+
+A state maps each element's key, `(name, *indices)`, to an int, a float, an exact number, or a simplex's tuple of them.
+"""
+
+import itertools
+import math
+import operator
+import random
+
+from tests.arithmetic import laws
+from tests.arithmetic.laws import IMPOSSIBLE, mp, require
+from tests.arithmetic.syntax import COMPARISONS, INDEX, Branch, Term
+
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "neg": operator.neg, "abs": abs}
+_TESTS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
+_CONDITIONS = dict(zip(COMPARISONS, _TESTS, strict=True)) | {"&&": operator.and_, "!": operator.not_}
+_IN_FLOATS = _ARITHMETIC | _CONDITIONS | {"/": operator.truediv, "^": operator.pow, "sqrt": math.sqrt}
+
+
+def _quotient(a, b):
+    require(b != 0)
+    return a / b
+
+
+def _power(a, b):
+    require((a >= 0 or b == int(b)) and (a != 0 or b >= 0))
+    return a**b
+
+
+def _exp(x):
+    require(x < 1e6)
+    return mp.exp(x)
+
+
+_EXACTLY = _ARITHMETIC | {"/": _quotient, "^": _power, "exp": _exp, "log": laws.log, "logistic": laws.logistic}
+_EXACTLY["sqrt"] = lambda x: _power(x, mp.mpf(0.5))
+
+
+class Oracle:
+    """With a `nudge`, which is a seed, every real in the state is first moved by up to a unit in its last place."""
+
+    def __init__(self, declared, sizes, nudge=None):
+        self.declared, self.sizes, self._nudge = declared, sizes, nudge
+        self._lifted, self.remembered = {}, {}
+
+    def nudged(self, seed):
+        return Oracle(self.declared, self.sizes, seed)
+
+    def wobble(self, value):
+        """Equal floats move together, so that a difference of zero stays zero."""
+        return 0 if self._nudge is None else random.Random(hash((value, self._nudge))).uniform(-1, 1) * 2.0**-52
+
+    def lift(self, value):
+        if isinstance(value, tuple):
+            return tuple(map(self.lift, value))
+        if not isinstance(value, float):
+            return mp.convert(value)
+        if value not in self._lifted:
+            exact = mp.mpf(value)
+            self._lifted[value] = exact + exact * self.wobble(value) if value != 1 else exact
+        return self._lifted[value]
+
+    def keys(self, name):
+        return [(name, *at) for at in itertools.product(*(range(self.sizes[a]) for a in self.declared[name].axes))]
+
+    def _key(self, read, state, at):
+        return (read.args[0], *(self.rounded(index, state, at) for index in read.args[1:]))
+
+    def rounded(self, term, state, at):
+        """An index or a condition, which is computed in floats as it is written."""
+        if term.op == "index":
+            return at[term.args[0]]
+        if term.op == "number":
+            return term.args[0]
+        if term.op == "read":
+            return state[self._key(term, state, at)]
+        args = [self.rounded(arg, state, at) for arg in term.args]
+        return _IN_FLOATS[term.op](*(float(arg) if isinstance(arg, mp.mpf) else arg for arg in args))
+
+    def value(self, term, state, at):
+        op, args = term.op, term.args
+        if op == "read":
+            key = self._key(term, state, at)
+            axes = self.declared[key[0]].axes
+            if len(key) <= len(axes):
+                return tuple(self.lift(state[(*key, n)]) for n in range(self.sizes[axes[-1]]))
+            return self.lift(state[key])
+        if op == "number":
+            return mp.mpf(args[0])
+        if op == "sum":
+            return sum(self.value(args[2], state, at | {args[0]: n}) for n in range(self.sizes[args[1]]))
+        if op in _CONDITIONS:
+            return mp.mpf(int(self.rounded(term, state, at)))
+        result = _EXACTLY[op](*(self.value(arg, state, at) for arg in args))
+        require(not mp.isnan(result))
+        return result
+
+    def binding(self, key):
+        return {INDEX[axis]: n for axis, n in zip(self.declared[key[0]].axes, key[1:], strict=True)}
+
+    def law_of(self, key, state, law=None):
+        """The family and the parameters of an element's law, or of another `law` for it."""
+        law, at, item = law or self.declared[key[0]].law, self.binding(key), self.declared[key[0]]
+        while isinstance(law, Branch):
+            law = law.then if self.rounded(law.condition, state, at) else law.otherwise
+        parameters = [self.value(parameter, state, at) for parameter in law.parameters]
+        if law.family == "dirichlet" and not isinstance(parameters[0], tuple):
+            return "dirichlet", [(parameters[0],) * self.sizes[item.over]]
+        if not parameters:
+            return "categorical", [(mp.one / self.sizes[item.sort],) * self.sizes[item.sort]]
+        return law.family, parameters
+
+    def log_density(self, key, state, law=None, value=None):
+        family, parameters = self.law_of(key, state, law)
+        result = laws.LOG_DENSITY[family](self.lift(state[key] if value is None else value), *parameters)
+        require(result == IMPOSSIBLE or mp.isfinite(result))
+        return result
+
+    def reads(self, key, state):
+        """The elements that this one's density depends on at the state, itself first."""
+        found, law, binding = {key: None}, self.declared[key[0]].law, self.binding(key)
+
+        def visit(term, at):
+            if term.op == "sum":
+                for n in range(self.sizes[term.args[1]]):
+                    visit(term.args[2], at | {term.args[0]: n})
+                return
+            if term.op == "read" and (read := self._key(term, state, at)) in state:
+                found[read] = None
+            for arg in term.args:
+                if isinstance(arg, Term):
+                    visit(arg, at)
+
+        while isinstance(law, Branch):
+            visit(law.condition, binding)
+            law = law.then if self.rounded(law.condition, state, binding) else law.otherwise
+        for parameter in law.parameters:
+            visit(parameter, binding)
+        return tuple(found)

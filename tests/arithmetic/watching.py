@@ -1,0 +1,137 @@
+"""A generated module, seen from outside: through its API, the random numbers that it asks for, and `nuts`."""
+
+import math
+import tempfile
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from codegen.extract import extract
+from shuffle.frontend import load_program
+from shuffle.frontend.nesting import room_to_recurse
+from tests.arithmetic.laws import mp
+from tests.arithmetic.plans import ENTRY
+from typing_rules.checker import check_program
+
+SMALLEST = 1e-290
+_RUNTIME = "\n# The runtime"
+
+
+def module_from(text):
+    """Raises `Rejected`."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "program.sfl")
+        path.write_text(text, encoding="utf-8")
+        loaded = load_program([path])
+    with room_to_recurse():
+        source = extract(check_program(loaded.program), source_hash="test", only=ENTRY).source
+    # Most of a module is its runtime, of which there are few versions.
+    own, marker, rest = source.partition(_RUNTIME)
+    runtime, keyword, model = rest.rpartition("\nclass Model(")
+    module = ModuleType("extracted")
+    for part in (own, marker + runtime, keyword + model):
+        exec(_code(part), vars(module))
+    return module
+
+
+@lru_cache(maxsize=256)
+def _code(source):
+    return compile(source, "<extracted>", "exec")
+
+
+class Call(NamedTuple):
+    kind: str
+    parameter: float | None
+    value: object
+
+
+class Tape(np.random.Generator):
+    """Records each number that it gives. `forced` replaces those at some positions."""
+
+    def __init__(self, seed):
+        super().__init__(np.random.PCG64(seed))
+        self.calls, self.forced = [], {}
+
+    def _given(self, kind, parameter, value):
+        self.calls.append(Call(kind, parameter, self.forced.get(len(self.calls), value)))
+        return self.calls[-1].value
+
+    def random(self):
+        return self._given("uniform", None, super().random())
+
+    def standard_normal(self):
+        return self._given("normal", None, super().standard_normal())
+
+    def poisson(self, rate):
+        return self._given("poisson", rate, super().poisson(rate))
+
+    def standard_gamma(self, shape):
+        """Where the draw underflows, the record holds one from the law's tail, which is a power."""
+        value = super().standard_gamma(shape)
+        if shape > 0 and value < SMALLEST:
+            value = SMALLEST * mp.mpf(math.modf(0.618 * (len(self.calls) + 1))[0]) ** (1 / mp.mpf(shape))
+        return float(self._given("gamma", shape, value))
+
+
+class Glide(NamedTuple):
+    """What `nuts` was given, and the state then."""
+
+    density: object
+    arguments: tuple
+    position: np.ndarray
+    size: int
+    state: dict
+
+
+def data_of(declared, sizes, state):
+    """In the form that a `Model` takes."""
+
+    def nested(item, key):
+        if len(key) > len(item.axes):
+            return list(state[key]) if item.over else state[key]
+        return [nested(item, (*key, n)) for n in range(sizes[item.axes[len(key) - 1]])]
+
+    used = {name for item in declared.values() for name in (*item.axes, item.sort, item.over)} - {"Bool"}
+    values = {name: nested(item, (name,)) for name, item in declared.items()}
+    return {name: size for name, size in sizes.items() if name in used} | values
+
+
+class Watched:
+    """A model whose `nuts` steps stand still."""
+
+    def __init__(self, module, oracle, state, seed, jit=False):
+        self.module, self._start, self.glide = module, state, None
+        self._moving = [key for key in state if oracle.declared[key[0]].law]
+        self.tape = np.random.default_rng(seed) if jit else Tape(seed)
+        self.model = module.Model(data_of(oracle.declared, oracle.sizes, state), rng=self.tape, warmup=2, jit=jit)
+        self._saved = None
+
+    def value(self, key):
+        value = self.model[key[0]][key[1:]].tolist()
+        return tuple(value) if isinstance(value, list) else value
+
+    def state(self):
+        return self._start | {key: self.value(key) for key in self._moving}
+
+    def call(self, *args):
+        self.module.nuts = self._visit
+        return self.model.call(ENTRY, *args)
+
+    def _visit(self, density, arguments, size, position, *_):
+        copies = tuple(item.copy() if isinstance(item, np.ndarray) else item for item in arguments)
+        self.glide = Glide(density, copies, position.copy(), size, self.state())
+        return 0
+
+    def save(self):
+        self._saved = self.model.snapshot()
+        return self._saved
+
+    def replay(self, forced=None):
+        """One more step from the saved state, with its tables as they were. Gives the numbers that it took."""
+        self.model.restore(self._saved)
+        self.tape.calls, self.tape.forced = [], forced or {}
+        self.call()
+        return self.tape.calls

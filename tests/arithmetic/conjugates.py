@@ -85,7 +85,8 @@ class Normal:
             width = s.unit if s.unit and s.chance(0.6) else self._width(lambda d: 3 * d.signal, axes)
             level.law = Law("normal", centre, width)
             if kind == "switch":
-                level.law = Branch(columns.switch(s), Law("normal", centre + width, width), level.law)
+                shift = s.unit or s.constant("shift", "Real", lambda d: d.signal)
+                level.law = Branch(columns.switch(s), Law("normal", centre + shift, width), level.law)
         return level(*([self.group] if axes else []))
 
     def slope(self):

@@ -138,7 +138,8 @@ def _gaussian(oracle, state, factors, unknowns):
         total -= log(scale) + HALF_LOG_TAU
         for (a, first), (b, second) in itertools.product((row | {size: origin}).items(), repeat=2):
             products[a][b] += first * second
-    for n, pivots in enumerate(products[:-1]):
+    for n in range(size):
+        pivots = products[n]
         total += HALF_LOG_TAU - log(pivots[n]) / 2
         for a in range(n + 1, size + 1):
             if pivots[a]:

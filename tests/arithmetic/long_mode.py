@@ -88,7 +88,7 @@ class Tally:
         lines = [f"{self.language}: " + ", ".join(f"{figures[name]} {name}" for name in ("trials", *STATUSES))]
         lines.append(
             f"  compared: {figures['programs']} distinct by text and data, {figures['texts']} by text alone, "
-            f"{figures['compiled']} compiled; CPU: {self.seconds[False]:.0f} s plain, {self.seconds[True]:.0f} s compiled"
+            f"{figures['compiled']} compiled; CPU {self.seconds[False]:.0f} s, and {self.seconds[True]:.0f} s compiled"
         )
         for (status, kind), seeds in sorted(self.kinds.items(), key=lambda item: (item[0][0], -len(item[1]))):
             lines.append(f"  {len(seeds):6} {status}: {kind}\n           seeds {' '.join(seeds[:12])}")

@@ -34,7 +34,7 @@ from typing_rules.types import Kind
 from typing_rules.verdict import Verdict
 
 _STEP_COUNTS = ("steps", "all_steps", "thin", "warmed", "warmup")
-_RUNTIME_ARGUMENTS = ("rng", "versions", "built", "clock", "divergences", *_STEP_COUNTS)
+_RUNTIME_ARGUMENTS = ("rng", "versions", "built", "clock", "divergences", "underflows", "culprit", *_STEP_COUNTS)
 _MODEL_ATTRIBUTES = (
     "call",
     "draw",
@@ -51,6 +51,8 @@ _MODEL_ATTRIBUTES = (
     "warmup",
     "thin",
     "divergences",
+    "underflows",
+    "acceptance",
 )
 _RETURNS = {Kind.DENSITY: "log_density", Kind.ESTIMATOR: "log_weight"}
 
@@ -237,6 +239,7 @@ class _Extractor:
             "identifiers": repr({name: used for name, used in self._identifiers.items() if name != used}),
             "tables": allocations(self._module),
             "table_count": str(len(self._module.builders)),
+            "moves": list(map(repr, self._module.moves)),
             **startup.layout_fields(),
             **functions,
         }

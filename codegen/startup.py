@@ -151,7 +151,7 @@ class Startup:
                 return steps.DrawFinite(*place, cost, span=draw.span)
             current = self._symbols.read(draw.variable.data.name, draw.indices)
             gain = cost - substitute(cost, {draw.value: current})
-            redrawn = steps.Propose(*place, draw.law, FALSE, gain, span=draw.span)
+            redrawn = steps.Propose(*place, draw.law, FALSE, gain, reported=False, span=draw.span)
             if draw.value.data.values.sort not in ("real", "positive"):
                 return redrawn
             return steps.Loop((), TRUE, (redrawn, self._leap(draw, current, gain)))
@@ -173,7 +173,9 @@ class Startup:
         else:
             wide = law_of("normal", None, value, [current, 1 + call("abs", current)])
         only_gains = substitute(choose(less(0, gain), ZERO, IMPOSSIBLE), {draw.value: value})
-        return steps.Propose(draw.variable, draw.indices, value, wide, FALSE, only_gains, span=draw.span)
+        return steps.Propose(
+            draw.variable, draw.indices, value, wide, FALSE, only_gains, reported=False, span=draw.span
+        )
 
 
 def _risky_terms(log_density: Expr) -> Expr:

@@ -204,6 +204,7 @@ class Propose(Update):
     law: Expr
     possible: Expr
     log_ratio: Expr
+    reported: bool = field(default=True, kw_only=True)  # it has a rate of acceptance
 
 
 @dataclass(frozen=True)

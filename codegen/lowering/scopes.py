@@ -13,6 +13,7 @@ from codegen.algebra.nodes import TRUE, Expr, Role, size_of
 from codegen.lowering import ir
 from codegen.lowering.names import Names
 from codegen.lowering.printing import tidied
+from codegen.runtime.schema import Move
 from codegen.tables import Table, Tables
 
 
@@ -38,6 +39,7 @@ class Module:
     inner_functions: list[ir.Function] = field(default_factory=list)
     builders: dict[Table, ir.Function] = field(default_factory=dict)
     arrays: dict[str, tuple[Sequence[Expr], str]] = field(default_factory=dict)  # that the runtime allocates
+    moves: list[Move] = field(default_factory=list)  # the steps whose rates of acceptance are reported
 
 
 class Scopes:

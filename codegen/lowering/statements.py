@@ -20,6 +20,7 @@ from codegen.lowering.expressions import Expressions
 from codegen.lowering.scopes import Module
 from codegen.lowering.softplus_sums import lower_softplus_sum, softplus_sum
 from codegen.lowering.sparse_draws import draw_sparse, list_occupied, relist
+from codegen.lowering.tallies import count_proposal
 from codegen.lowering.trajectories import lower_trajectory
 from codegen.steps import Block, Step
 from codegen.tables import Dense, Table
@@ -264,6 +265,8 @@ class Statements(Expressions):
                     name = update.variable.data.name
                     self.emit(fail(update.span, f"a law's parameter is out of range at a value proposed for {name}"))
             self.do(f"{accepted} = {ratio} >= 0 or {self.input('rng')}.random() < math.exp({ratio})")
+        if update.reported:
+            count_proposal(self, update, accepted)
         return accepted
 
     def _weighing(self, update: steps.Weigh) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from codegen import steps
 from codegen.algebra.nodes import Role, number
 from codegen.lowering.draws import fail
+from codegen.lowering.tallies import report_rate
 from codegen.runtime.nuts import NUTS_ROWS, NUTS_SETTINGS
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
     arguments = [*map(code.name_of, shared), *map(code.input, density.parameters[2 + len(shared) :])]
     work = code.buffer("nuts_work", [number(NUTS_ROWS), *step.position.data.axes], lasting=True)
     tuning = code.buffer("nuts_tuning", [number(NUTS_SETTINGS)], lasting=True)
+    report_rate(code, "nuts", step.variables, step.span, tuning)
     state = f"{position}, {gradient}, {work}, {tuning}, {code.input('clock')}, {code.input('rng')}"
     call = f"nuts({density.name}, ({''.join(f'{a}, ' for a in arguments)}), {code.value(step.dimension)}, {state})"
     outcome = code.variable("outcome", call)

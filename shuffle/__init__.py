@@ -10,7 +10,18 @@ from shuffle.api import AssumptionWarning, Program, load
 from shuffle.checking import Check
 from shuffle.data_sources import DataFile
 from shuffle.explaining import Explanation
+from shuffle.spot_check.outcome import SpotCheckFailed
 from typing_rules.problems import Problem, Rejected
 
 __version__ = "0.1.0"
-__all__ = ["AssumptionWarning", "Check", "DataFile", "Explanation", "Problem", "Program", "Rejected", "load"]
+__all__ = [
+    "AssumptionWarning",
+    "Check",
+    "DataFile",
+    "Explanation",
+    "Problem",
+    "Program",
+    "Rejected",
+    "SpotCheckFailed",
+    "load",
+]

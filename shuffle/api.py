@@ -19,6 +19,7 @@ from shuffle.files import refuse_to_overwrite, write_whole
 from shuffle.frontend.nesting import room_to_recurse
 from shuffle.languages import LogFormat, Reading, read
 from shuffle.reports.diagnostics import SourceRejected, render
+from shuffle.spot_check.outcome import SpotCheckFailed
 from typing_rules.problems import Rejected
 
 if TYPE_CHECKING:
@@ -152,6 +153,7 @@ class Program:
 
         `assignments` are `NAME=VALUE` texts, as `--set` takes them. `scheduler` is a Dask scheduler's address, or a
         `distributed.Client`. After Ctrl-C the result holds the draws so far, and is marked `interrupted`.
+        If the spot check fails, `SpotCheckFailed` is raised, and its `result` holds the draws.
         """
         self._accept(strict)
         from shuffle.running import RunOptions
@@ -177,7 +179,10 @@ class Program:
             progress=progress,
         )
         with self._with_sources():
-            return self._reading.run(options)
+            result = self._reading.run(options)
+        if result.spot_check.problems:
+            raise SpotCheckFailed(result, self._reading.sources)
+        return result
 
     def simulate(
         self,

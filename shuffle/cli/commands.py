@@ -15,6 +15,7 @@ from shuffle.cli.output import INTERRUPTED, Output, reporting
 from shuffle.files import refuse_to_overwrite
 from shuffle.languages import ENDINGS
 from shuffle.reports.wording import printable
+from shuffle.spot_check.outcome import SpotCheckFailed
 from typing_rules.problems import Rejected
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -143,27 +144,30 @@ def run(
             check_output(draws_file)
         if plot:
             check_plot(plot)
-        result = program.run(
-            _data_files(data, encoding, decimal),
-            entry=entry,
-            method=method,
-            draws=draws,
-            warmup=warmup,
-            thin=thin,
-            chains=chains,
-            seed=seed,
-            keep=keep or (),
-            assignments=assignments or (),
-            optimize=not no_optimize,
-            cores=cores,
-            scheduler=scheduler,
-            checkpoint=checkpoint,
-            checkpoint_every=checkpoint_every,
-            resume=resume,
-            diagnose_all=diagnose_all,
-            spot_check=not no_spot_check,
-            progress=True,
-        )
+        try:
+            result = program.run(
+                _data_files(data, encoding, decimal),
+                entry=entry,
+                method=method,
+                draws=draws,
+                warmup=warmup,
+                thin=thin,
+                chains=chains,
+                seed=seed,
+                keep=keep or (),
+                assignments=assignments or (),
+                optimize=not no_optimize,
+                cores=cores,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
+                checkpoint_every=checkpoint_every,
+                resume=resume,
+                diagnose_all=diagnose_all,
+                spot_check=not no_spot_check,
+                progress=True,
+            )
+        except SpotCheckFailed as failure:
+            result = failure.result  # the draws are shown and saved before the error is
         output.note(result.notes)
         output.warn(result.warnings)
         if as_json:
@@ -176,6 +180,8 @@ def run(
             result.save(draws_file)
         if plot:
             result.plot(plot)
+        if result.spot_check.problems:
+            raise Rejected(result.spot_check.problems)
     if result.interrupted:
         raise typer.Exit(INTERRUPTED)
 

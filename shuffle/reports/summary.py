@@ -40,6 +40,7 @@ def render(result: Result) -> str:
         _table(["", "mean", "sd", *_diagnostic_titles(result)], numeric),
         _table(["", "probabilities", *_diagnostic_titles(result, tails=False)], finite, left=2),
         *long_arrays,
+        result.spot_check.summary(),
     ]
     return "\n\n".join(section for section in sections if section)
 

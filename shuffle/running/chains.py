@@ -13,6 +13,7 @@ import numpy as np
 
 from shuffle.running.cache import import_module, store_module
 from shuffle.running.plan import Arrays, Resumable
+from shuffle.spot_check.outcome import MOST_STATES
 
 _LEG_BYTES = 1 << 25  # of draws, which are held twice until the leg ends
 _GROWTH = 8  # a few steps tell the pace too roughly to trust it further
@@ -72,7 +73,8 @@ class Job:
     paused: dict[int, tuple[Position, Any]] = field(default_factory=dict)  # this process's models, by chain
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "module"} | {"paused": {}}
+        sent = {name: value for name, value in vars(self).items() if name != "module"}
+        return sent | {"paused": {}, "spot_check": False}  # a worker keeps no model for it, but sends a snapshot
 
     @cached_property
     def module(self) -> ModuleType:
@@ -109,7 +111,7 @@ def run_leg(job: Job, leg: Leg) -> Outcome:
             end, pieces, stride = Position(job.warmup, job.draws), [model.draw(job.entry, job.draws, keep=job.keep)], 1
         snapshot = model.snapshot() if pausing and job.snapshots else None
     outcome = Outcome(leg.chain, end, tuple(pieces), getattr(model, "divergences", 0) - before, snapshot, stride)
-    if end.drawn < job.draws:
+    if end.drawn < job.draws or (job.spot_check and leg.chain < MOST_STATES):
         job.paused[leg.chain] = end, model
     return outcome
 

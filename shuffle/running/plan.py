@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from shuffle.data import Dataset
 from shuffle.running.variables import Variable
+from shuffle.spot_check.clock import Clock
+from shuffle.spot_check.outcome import SpotCheck
 from typing_rules.problems import NOWHERE, Problem, Span
 from typing_rules.types import Kind
 
@@ -72,6 +74,8 @@ class Plan:
     observed: Mapping[str, Arrays] = field(default_factory=dict)  # evidence by axis, to describe groups with
     # By ending, where the language has a layout of its own for draws. Each writes the file that it is given.
     writers: Mapping[str, Callable[["Result", Path], None]] = field(default_factory=dict)
+    # Takes models at the chains' last states, and the seed. None where the language has nothing that is tuned.
+    spot_check: Callable[[Iterable[Any], int, Clock], SpotCheck] | None = None
 
 
 def whole(name: str, shape: tuple[int, ...] = (), *, first_index: int = 0, boolean: bool = False) -> Variable:

@@ -25,6 +25,7 @@ from shuffle.running.estimates import (
 )
 from shuffle.running.options import RunOptions
 from shuffle.running.variables import LOG_WEIGHT, Variable
+from shuffle.spot_check.outcome import UNTUNED, SpotCheck
 from typing_rules.problems import NOWHERE, Problem, Rejected
 from typing_rules.types import Kind
 
@@ -43,6 +44,7 @@ class Result:
     estimates_evidence: bool
     divergences: int = 0  # of `nuts` trajectories, in all chains, warm-up aside
     interrupted: bool = False  # by Ctrl-C; `options` then gives the chains and draws that were kept
+    spot_check: SpotCheck = UNTUNED
     notes: tuple[str, ...]
     setup_warnings: tuple[Problem, ...]  # about the program and the data; `warnings` adds those about the draws
     writers: Mapping[str, Callable[["Result", Path], None]] = field(default_factory=dict)  # as `Plan.writers`
@@ -83,6 +85,7 @@ class Result:
         if self.kind is not Kind.DENSITY:
             report |= {"seed": self.seed, "divergences": self.divergences, "interrupted": self.interrupted}
             report |= {"chains": int(self.options.chains), "draws": int(self.options.draws)}
+        report["spot_check"] = self.spot_check.report()
         report["variables"] = chain.from_iterable(
             map(_element_reports, self.variables.values(), self.estimates.values())
         )

@@ -1,6 +1,7 @@
 """The steps of a run: load the data into a model, run the chains, and collect the result."""
 
 import secrets
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,6 +21,7 @@ from shuffle.running.options import RunOptions
 from shuffle.running.plan import Plan
 from shuffle.running.result import Result
 from shuffle.running.sampling import sample
+from shuffle.running.spot_checks import spot_checked
 from shuffle.running.variables import LOG_WEIGHT, Variable
 from typing_rules.problems import NOWHERE, Problem, Rejected, Span
 from typing_rules.types import Kind
@@ -37,7 +39,7 @@ class Interrupted(KeyboardInterrupt):
 
 def run(plan: Plan, options: RunOptions) -> Result:
     """Raises Rejected if the data does not fit or a chain fails. After Ctrl-C, the result holds the draws so far."""
-    exact = plan.kind is Kind.DENSITY
+    exact, began = plan.kind is Kind.DENSITY, time.monotonic()
     if options.scheduler is not None and not exact:
         require_extra("dask", "running on a cluster")
     checkpoint = None
@@ -52,7 +54,8 @@ def run(plan: Plan, options: RunOptions) -> Result:
         notes = [*plan.dataset.notes, *getattr(model, "notes", ())]
         if exact:
             marginals = model.probabilities(plan.entry)
-            return _result(plan, options, job.seed, variables, notes, {name: marginals[name] for name in variables})
+            result = _result(plan, options, job.seed, variables, notes, {name: marginals[name] for name in variables})
+            return replace(result, spot_check=spot_checked(plan, job, model, None, began))
         require_room(variables, options, weighted=plan.kind is Kind.ESTIMATOR)
         if plan.kind is Kind.ESTIMATOR and not can_pause(model, plan.entry):
             notes.append(cautions.RESAMPLED)
@@ -60,7 +63,8 @@ def run(plan: Plan, options: RunOptions) -> Result:
         ledger = Ledger(options.chains, options.draws)
         notes += checkpoint.load(ledger) if checkpoint else ()
         sample(job, ledger, options, checkpoint, warms_up=plan.kind is not Kind.ESTIMATOR)
-    return _with_draws(_result(plan, options, job.seed, variables, notes, {}), plan, ledger, checkpoint)
+    result = _with_draws(_result(plan, options, job.seed, variables, notes, {}), plan, ledger, checkpoint)
+    return replace(result, spot_check=spot_checked(plan, job, model, ledger, began))
 
 
 def _job(plan: Plan, options: RunOptions, checkpoint: Checkpoint | None) -> Job:

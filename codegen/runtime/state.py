@@ -13,7 +13,7 @@ from codegen.runtime.workspace import Workspace
 # Below this many elements, set-up code runs sooner as it is than numba could compile it.
 WORTH_COMPILING = 200_000
 SEARCH_SWEEPS = 300
-CULPRIT = "\x00"  # in the message of an error, it stands for the indices in the array `culprit`
+ELEMENT_MARK = "\x00"  # in the message of an error, it stands for the indices in the array `culprit`
 
 
 class State(Workspace):
@@ -121,10 +121,10 @@ class State(Workspace):
         except BaseException as error:
             self._arguments["built"].fill(-1)  # it may have stopped with an element out of its tables
             self._arguments["clock"].fill(0)
-            if isinstance(error, RunError) and CULPRIT in str(error):
+            if isinstance(error, RunError) and ELEMENT_MARK in str(error):
                 rank, *at = self._arguments["culprit"].tolist()
                 raise RunError(
-                    str(error).replace(CULPRIT, element_name("", at[:rank])), error.file, error.line
+                    str(error).replace(ELEMENT_MARK, element_name("", at[:rank])), error.file, error.line
                 ) from None
             raise
 

@@ -53,7 +53,7 @@ def evaluate(program, run):
 
 
 class Truth:
-    """What the program comes to at a point, and how far that moves when each number moves by a unit in its last place."""
+    """What the program comes to at a point, and how far that moves when each number moves in its last place."""
 
     def __init__(self, program, point):
         self.program, self.point = program, point

@@ -43,7 +43,20 @@ EFFORT = 25
 CHOICES = 26
 # The line of a branch with draws in it, which could have gone another way and never has; or 0.
 STUCK = 27
-REGISTERS = 28
+# The moves that have been proposed, and those accepted.
+PROPOSED_MOVES = 28
+ACCEPTED_MOVES = 29
+# In the search for a start: how far from its centre a vague law may begin, or 0 for anywhere; the address of the table
+# of given starts, or 0; the address of what is being drawn; and the unit that has been reached.
+START_REACH = 30
+STARTS = 31
+TARGET = 32
+FRONT = 33
+REGISTERS = 34
+
+WHOLE_LIMIT = 2.0**53  # an int is held as a float, which is exact below this
+MOST_DRAWN_COUNT = 4e15  # truncation needs the halves between counts
+CHANCE_SLACK = 1e-15  # rounding can take a chance such as 1 - 0.9 - 0.1 this far outside its range
 
 # The styles of a move. A draw whose law has changed keeps its value, or follows its law; or all are drawn afresh.
 KEEPING = 0
@@ -73,9 +86,25 @@ def checked_number(m: Any, value: float, fault: int) -> float:
 
 
 def checked_whole(m: Any, value: float, fault: int) -> float:
-    if not abs(value) <= 2.0**53:
-        stop_run(m, fault, value)
+    """With no fault to report, an int that may have been rounded is NaN."""
+    if not abs(value) < WHOLE_LIMIT:
+        if fault >= 0:
+            stop_run(m, fault, value)
+        return math.nan
     return value
+
+
+def checked_sum(m: Any, terms: tuple[float, ...], fault: int) -> float:
+    total = 0.0
+    for term in terms:
+        total = checked_whole(m, total + term, fault)
+    return total
+
+
+def checked_chance(m: Any, value: float, fault: int) -> float:
+    if not -CHANCE_SLACK <= value <= 1 + CHANCE_SLACK:
+        stop_run(m, fault, value)
+    return 0.0 if value < 0 else 1.0 if value > 1 else value
 
 
 def checked_divisor(m: Any, value: float, fault: int) -> float:
@@ -97,6 +126,11 @@ def real_quotient(a: float, b: float) -> float:
     return np.float64(a) / b
 
 
+def share_of_total(part: float, rest: float, total: float) -> float:
+    """As in `exp(x) / (1 + exp(x))`, which is 1 where the part overflows."""
+    return 1.0 if part == math.inf and abs(rest) < 1e290 else real_quotient(part, total)
+
+
 def truncated_quotient(a: float, b: float) -> float:
     return float(np.trunc(np.float64(a) / b)) + 0.0
 
@@ -115,7 +149,7 @@ def row_moment(m: Any, first: float, count: float, order: int) -> float:
     total = 0.0
     for k in range(int(count)):
         p = m[int(first) + k]
-        total += math.nan if p < 0 else p * k if order else p
+        total += math.nan if p < -CHANCE_SLACK else p * k if order else p
     return total
 
 

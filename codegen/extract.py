@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import PurePath
+from typing import Any
 
 from codegen import steps
 from codegen.algebra.conditions import implies
@@ -21,6 +23,7 @@ from codegen.lowering.scopes import Module
 from codegen.lowering.statements import Statements
 from codegen.passes.integrate import without_normaliser
 from codegen.pipeline import Pipeline
+from codegen.probes.building import Compiled, build_probes
 from codegen.runtime import schema
 from codegen.slow_spots import slow_spots
 from codegen.splicing import reserved_names
@@ -62,6 +65,8 @@ class Extraction:
     source: str
     warnings: tuple[Problem, ...]
     refusals: Mapping[str, str]  # for each density that has no code, the error that calling it gives
+    # Of a module for one definition: makes what the spot check needs, calling its argument often on the way.
+    probes: Callable[[Callable[[], None]], dict[str, Any]] | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -99,6 +104,7 @@ class _Extractor:
         self._method_names = Names(_MODEL_ATTRIBUTES)
         self._warnings: list[Problem] = []
         self._refusals: dict[str, str] = {}
+        self._stages: dict[str, Compiled] = {}
 
     def run(self, source_hash: str, only: str | None) -> Extraction:
         laws, definitions = self._program.model.laws, self._program.definitions
@@ -113,7 +119,8 @@ class _Extractor:
             raise Rejected(dict.fromkeys(problems))
         context = {"layout": self._layout(), "methods": list(self._methods.values()), "source_hash": source_hash}
         source = emit(self._module, self._functions, "model.py.jinja", context)
-        return Extraction(source, tuple(dict.fromkeys(self._warnings)), self._refusals)
+        probes = partial(build_probes, self._module, source, self._stages, only) if only else None
+        return Extraction(source, tuple(dict.fromkeys(self._warnings)), self._refusals, probes)
 
     def _lowered(self, name: str, params: list[Expr], text: str, block: Block, returns: str = "") -> ir.Function:
         identifier = self._module.names.fresh(name)
@@ -173,7 +180,11 @@ class _Extractor:
         if relative:
             targets = [self._symbols.arrays[name] for name in variables_of(definition.type.targets)]
             unfolded = steps.map_formulas(unfolded, lambda density: without_normaliser(density, targets))
-        return self._pipeline.compiled(unfolded)
+        stages = dict(self._pipeline.stages(unfolded))
+        *_, tuned = stages.values()
+        returns = _RETURNS.get(definition.type.kind, "")
+        self._stages[definition.name] = Compiled(list(params.values()), stages["integrate"], tuned, returns)
+        return tuned
 
     def _is_finite(self, targets: VarSet) -> bool:
         return all(self._symbols.sorts[variable] is Sort.FINITE for variable in variables_of(targets))
@@ -235,7 +246,7 @@ class _Extractor:
         }
         return {
             "domains": {repr(name): repr(schema.Domain(d.size, d.labels)) for name, d in model.domains.items()},
-            "fields": {repr(name): repr(field) for name, field in fields.items()},
+            "fields": {repr(name): repr(declared) for name, declared in fields.items()},
             "identifiers": repr({name: used for name, used in self._identifiers.items() if name != used}),
             "tables": allocations(self._module),
             "table_count": str(len(self._module.builders)),

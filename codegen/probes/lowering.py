@@ -1,0 +1,157 @@
+"""The usual lowering of tuned steps, with calls of `_spot`, a `shuffle.spot_check.hooks.Hooks`, put in.
+
+Such a function runs uncompiled, so a loop over updates takes only a few turns. The hooks also stand in for the
+runtime's `search` and `nuts`, through which they see a finite draw's weights and a trajectory's density.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any
+
+from codegen import steps
+from codegen.algebra.conditions import negation
+from codegen.algebra.laws import formula_arguments
+from codegen.algebra.nodes import REAL, TRUE, Expr, Role, index, local
+from codegen.lowering import ir
+from codegen.lowering.draws import draw_from_law
+from codegen.lowering.scopes import Module
+from codegen.lowering.statements import Statements
+from codegen.probes.sites import Site
+from codegen.steps import Step
+from codegen.tables import Table
+
+_WORK = (steps.Update, steps.Jump, steps.Invoke, steps.Result)
+
+
+def _tuple(codes: Iterable[str]) -> str:
+    return f"({''.join(f'{code}, ' for code in codes)})"
+
+
+class Probing(Statements):
+    def __init__(self, module: Module, sites: Mapping[int, tuple[int, Site]], tick: Callable[[], None]) -> None:
+        """`sites` gives a number and a site for the `id` of a tuned step. `tick` may raise, to end the work."""
+        super().__init__(module)
+        self._sites, self._tick = sites, tick
+        self._sampled: set[Expr] = set()
+        self._watched: dict[Expr, tuple[Expr, Expr | None]] = {}
+
+    def table_function(self, name: str, tables: Sequence[tuple[Table, bool]]) -> ir.Function:
+        """It shows each table that should be right. One that was kept through its sources' last change is, too."""
+        for number, (table, is_kept) in enumerate(tables):
+            built, current = self._stamp(table)
+            with self.branch(f"{built} >= 0" if is_kept else f"{built} == {current}"):
+                self.do(f"_spot.table({number})")
+                self.do(f"{built} = {current}")
+        return self.finished(name, (), "")
+
+    def step(self, step: Step) -> None:
+        self._tick()
+        if isinstance(step, steps.Loop) and any(isinstance(inner, _WORK) for inner in steps.walk(step.body)):
+            self._sampled.update(step.symbols)
+        if isinstance(step, steps.ListOccupied):
+            self._list_occupied(step)
+        elif id(step) not in self._sites:
+            super().step(step)
+        elif isinstance(step, steps.Update):
+            self._probed_update(step)
+        elif isinstance(step, steps.Result):
+            self.do(self._visit(step))
+            super().step(replace(step, value=self._watch(step.value)))
+        elif isinstance(step, steps.Trajectory):
+            super().step(step)
+            self._slope(step)
+
+    def loop(self, symbol: Expr, over: str, *args: Any, **options: Any) -> AbstractContextManager[str]:  # type: ignore[override]
+        if symbol in self._sampled:
+            self._sampled.remove(symbol)
+            over = f"_spot.few{over.removeprefix('range')}"
+        return super().loop(symbol, over, *args, **options)
+
+    def value(self, expr: Expr) -> str:
+        if expr not in self._watched:
+            self._tick()
+            return super().value(expr)
+        formula, drawn = self._watched[expr]
+        name = self.variable("watched", super().value(formula))
+        self.do(f"_spot.computed({name}, {self._whole(drawn) if drawn else None})")
+        return name
+
+    def _watch(self, formula: Expr, drawn: Expr | None = None) -> Expr:
+        """A symbol that stands for the formula, and shows its value wherever the lowering asks for it."""
+        marker = local("", REAL)
+        self.declare(marker)
+        self._watched[marker] = formula, drawn
+        return marker
+
+    def _whole(self, symbol: Expr) -> str:
+        return self.name_of(symbol) if symbol.data.axes else self.value(symbol)
+
+    def _visit(self, step: Step) -> str:
+        number, site = self._sites[id(step)]
+        indices = step.indices if isinstance(step, steps.Update) else ()
+        return f"_spot.visit({number}, {_tuple(map(self.value, indices))}, {_tuple(map(self._whole, site.locals))})"
+
+    def _probed_update(self, update: steps.Update) -> None:
+        self.block(update.withdraw)
+        rest: steps.Update = replace(update, withdraw=())
+        with self.branch(self._visit(update)):
+            match update:
+                case steps.DrawSparse():
+                    parts = (update.counts, update.row, update.occupied, update.smoothing, update.dense, update.total)
+                    self.do(f"_spot.sparse{_tuple(map(self.value, parts))}")
+                case steps.DrawFinite():
+                    self.do("_spot.expect_weights()")
+                case steps.DrawCount():
+                    with self.loop(update.value, f"_spot.counts({self.value(update.greatest)})"):
+                        self.do(f"_spot.count_weighs({self.value(update.log_weight)})")
+                case steps.DrawLaw():
+                    self._drawn_twice(update)
+                case _:
+                    self.do("pass")
+        if isinstance(rest, steps.Propose):
+            rest = replace(rest, log_ratio=self._watch(rest.log_ratio, rest.value))
+        elif isinstance(rest, steps.Weigh):
+            rest = replace(rest, log_weight=self._watch(rest.log_weight, rest.value))
+        super().step(rest)
+
+    def _drawn_twice(self, update: steps.DrawLaw) -> None:
+        drawn = [local("", update.value.data.values, update.value.data.axes) for _ in range(2)]
+        for symbol in drawn:
+            draw_from_law(self, steps.Draw(symbol, update.law, update.variable.data.name, span=update.span))
+        self._show_law(update.law, _tuple(map(self._whole, drawn)))
+
+    def _show_law(self, law: Expr, drawn: str) -> None:
+        if law.op == "if":
+            with self.branch(self.value(law.args[0]), law.args[0]):
+                self._show_law(law.args[1], drawn)
+            with self.otherwise(negation(law.args[0])):
+                self._show_law(law.args[2], drawn)
+            return
+        family, size = law.data
+        parameters = [self._row(p, size) if callable(p) else self.value(p) for p in formula_arguments(law)[1:]]
+        self.do(f"_spot.law({family!r}, {self.value(size) if size else 0}, {_tuple(parameters)}, {drawn})")
+
+    def _row(self, component: Callable[[Expr], Expr], size: Expr) -> str:
+        name, j = self.variable("row", f"np.zeros({self.value(size)})"), index(size)
+        with self.loops([j], TRUE):
+            self.do(f"{name}[{self.value(j)}] = {self.value(component(j))}")
+        return name
+
+    def _slope(self, step: steps.Trajectory) -> None:
+        """The hook gets a function that moves the state to a position, and returns the log Jacobian there."""
+        body = step.constrain + step.write
+        own = {step.position, *steps.declared(body)}
+        shared = sorted((s for s in steps.mentioned(body) - own if s.data.role is Role.LOCAL), key=self.name_of)
+        move = self.inner_function("move_to", [step.position, *shared], "", body, step.total)
+        arguments = [*map(self.name_of, shared), *map(self.input, move.parameters[1 + len(shared) :])]
+        with self.branch(self._visit(step)):
+            self.do(f"_spot.slope({move.name}, {_tuple(arguments)})")
+        self.forget()
+
+    def _list_occupied(self, step: steps.ListOccupied) -> None:
+        """The usual loop visits every count, which Python would take longer over than all the rest."""
+        name = self.variable("occupied", f"_spot.occupied({self.value(step.counts)})")
+        self.declare(step.occupied, name=name)

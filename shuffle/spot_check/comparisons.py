@@ -1,0 +1,219 @@
+"""What tuned code computed at one visit to a step, held against the step's density as it was written."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from shuffle.spot_check import laws
+from shuffle.spot_check.bounded import Bounded, Undecided, bounded, measured
+from shuffle.spot_check.evaluation import Evaluation
+from shuffle.spot_check.findings import HARMLESS, SAFETY, Findings, allowance, span_of
+from shuffle.spot_check.functions import log
+from shuffle.spot_check.nodes import Node
+from shuffle.spot_check.slopes import Comparison, along_a_line
+
+_Point = TypeVar("_Point")
+_CELLS_A_STEP = 1000  # numpy takes as long to start an operation as to do this many cells
+_MOST_AS_WRITTEN = 1_500_000  # cells, past which the terms that do not vary are left out
+_LEAST_SHARE = math.log(1e-6)  # of the likeliest value's; running totals hold smaller ones too roughly
+_CERTAIN = 30.0  # a log ratio past which a proposal's fate is settled
+_NEVER_CLIPPED = 1e-200
+
+
+class Site:
+    """A step of the program, as `codegen.probes.building` describes it."""
+
+    def __init__(self, described: Mapping[str, Any], nodes: Sequence[Node]) -> None:
+        self.kind, self.step, self.definition = described["kind"], described["step"], described["definition"]
+        self.name, self.span = described.get("name", ""), span_of(described["span"])
+        self.densities, self.locals = ([nodes[n] for n in described[key]] for key in ("densities", "locals"))
+        self.nodes = {k: nodes[described[k]] for k in ("variable", "value", "proposal", "result") if k in described}
+
+
+@dataclass
+class Visit:
+    site: Site
+    indices: tuple[int, ...]
+    given: Mapping[Node, Bounded]
+    arguments: Mapping[str, Any]
+    runtime: Mapping[str, Any]
+    spend: Callable[[int], None]
+    findings: Findings
+    rng: np.random.Generator
+
+    @property
+    def element(self) -> str:
+        return self.site.name + (f"[{', '.join(map(str, self.indices))}]" if self.indices else "")
+
+    @property
+    def _place(self) -> tuple[Any, Any]:
+        array = self.arguments[self.site.nodes["variable"].name]
+        if not all(0 <= at < size for at, size in zip(self.indices, array.shape, strict=False)):
+            raise Undecided("the element does not exist")
+        return array, self.indices if self.indices or self.site.nodes["value"].axes else 0
+
+    def present(self) -> Any:
+        array, at = self._place
+        return array[at].copy()
+
+    def _evaluated(self, formula: Node, value: Any = None, *, state: Any = None, most: float = math.inf) -> Bounded:
+        """With `value` for the step's own symbol, and with `state` in its element."""
+        given, cells = dict(self.given), 0
+
+        def spend(more: int) -> None:
+            nonlocal cells
+            if (cells := cells + more + _CELLS_A_STEP) > most:
+                self.site.densities.remove(formula)
+                raise Undecided("too large")
+            self.spend(more)
+
+        if value is not None:
+            given[self.site.nodes["value"]] = measured(value, self.site.nodes["value"].sort)
+        evaluation = Evaluation(self.arguments, given, self.runtime, spend)
+        if state is None:
+            return evaluation.value(formula)
+        (array, at), present = self._place, self.present()
+        try:
+            array[at] = state
+            return evaluation.value(formula)
+        finally:
+            array[at] = present
+
+    def _densities(self, points: Sequence[_Point], at: Callable[[Node, _Point, float], Bounded]) -> list[Bounded]:
+        """By the first form that is sharp enough, or else by the sharpest."""
+        best, least = [], math.inf
+        for formula in list(self.site.densities):
+            most = math.inf if formula is self.site.densities[-1] else _MOST_AS_WRITTEN
+            try:
+                found = [at(formula, point, most) for point in points]
+            except Undecided:
+                continue
+            doubts = [0.0 if d.value == -math.inf else allowance(d, abs(d.value)) + d.value * 0 for d in found]
+            doubt = sum(doubts) / len(doubts) if max(d.value for d in found) > -math.inf else math.inf
+            if doubt < least or not best:
+                best, least = found, doubt if doubt < math.inf else math.inf
+            if least < 1.5 * HARMLESS:
+                break
+        if not best:
+            raise Undecided("no form of the density can be evaluated")
+        return [bounded(math.nan) if density.value == math.inf else density for density in best]
+
+    def _at_values(self, values: Sequence[Any]) -> list[Bounded]:
+        return self._densities(values, lambda formula, x, most: self._evaluated(formula, x, state=x, most=most))
+
+    def _judge(self, compared: Comparison, limit: float = math.inf) -> None:
+        kind, what, tuned, plain, slack = compared
+        if (agree := self.findings.agree(float(tuned), float(plain), float(slack), limit)) is None:
+            return
+        self.findings.count(kind, self.site.step)
+        if not agree:
+            subject = f"about {self.element}" if self.site.name else "about this density"
+            message = f"in {self.site.definition}, the compiled code and a plain evaluation disagree {subject}"
+            details = {"compared": what, "compiled": f"{tuned:.10g}", "plain": f"{plain:.10g}, within {slack:.2g}"}
+            self.findings.mismatch(self.site.step, self.site.span, message, details)
+
+    def _judge_ratio(
+        self, values: Sequence[Any], tuned: Bounded, densities: Sequence[Bounded], limit: float = math.inf
+    ) -> None:
+        """Of the second value to the first."""
+        plain, size = densities[1] - densities[0], sum(abs(density.value) for density in densities)
+        what = f"the log ratio of {_shown(values[1])} to {_shown(values[0])}"
+        self._judge(
+            Comparison("ratio", what, tuned.value, plain.value, allowance(plain, size) + SAFETY * tuned.error), limit
+        )
+
+    def weights(self, log_weights: Any, values: Sequence[int] | None = None) -> None:
+        """The likeliest value against the next, the present one or any other."""
+        if len(log_weights) < 2:
+            return
+        top, runner_up = np.argsort(-log_weights, kind="stable")[:2]
+        others = [runner_up, (top + self.rng.integers(1, len(log_weights))) % len(log_weights)]
+        places = list(dict.fromkeys(map(int, (top, *others))))
+        chosen = [values[place] if values else place for place in places]
+        first, *densities = self._at_values(chosen)
+        for place, value, density in zip(places[1:], chosen[1:], densities, strict=True):
+            tuned = Bounded(log_weights[place] - log_weights[top])
+            self._judge_ratio((chosen[0], value), tuned, (first, density), -_LEAST_SHARE)
+
+    def law(self, family: str, size: int, parameters: Sequence[Any], drawn: Sequence[Any]) -> None:
+        """Two draws from the law that the tuned code found."""
+        if self.site.nodes["value"].sort in ("positive", "unit", "component"):
+            drawn = [np.maximum(x, _NEVER_CLIPPED) for x in drawn]
+        elif size and drawn[0] == drawn[1]:
+            drawn = [drawn[0], (drawn[0] + self.rng.integers(1, max(size, 2))) % size]
+        elif self.site.nodes["value"].sort == "count" and drawn[0] == drawn[1]:
+            drawn = [drawn[0], drawn[0] - 1 if drawn[0] else 1]
+        if np.array_equal(*drawn):
+            return
+        known = [measured(np.float64(p), "unit", is_constant=True) for p in parameters]
+        tuned = [_law_at(family, size, known, x) for x in drawn]
+        if "result" in self.site.nodes:
+            drawn, log_slopes = zip(*map(self._written, drawn), strict=True)
+            tuned = [density - log_slope for density, log_slope in zip(tuned, log_slopes, strict=True)]
+        if not math.isnan((ratio := tuned[1] - tuned[0]).value):
+            ratio = Bounded(ratio.value) if math.isinf(ratio.value) else ratio
+            self._judge_ratio(drawn, ratio, self._at_values(drawn), _CERTAIN if math.isinf(ratio.value) else math.inf)
+
+    def _written(self, drawn: float) -> tuple[float, Bounded]:
+        """The value that is made of a draw, and the log of that map's slope."""
+        step = 1e-5 * abs(drawn)
+        below, value, above = (self._evaluated(self.site.nodes["result"], drawn + h) for h in (-step, 0, step))
+        rise = above - below
+        return value.value, log(Bounded(abs(rise.value), rise.error)) - log(2 * step)
+
+    def proposal(self, log_ratio: float, new: Any) -> None:
+        old, proposal = self.present(), self.site.nodes["proposal"]
+        here, there = self._at_values([old, new])
+        if not math.isfinite(here.value):
+            raise Undecided("the present value has no density")
+        if there.value != -math.inf:
+            here, there = here + self._evaluated(proposal, new), there + self._evaluated(proposal, old, state=new)
+        self._judge_ratio((old, new), Bounded(np.float64(log_ratio)), (here, there), _CERTAIN)
+
+    def weight(self, log_weight: float, drawn: Any) -> None:
+        """A weight, or a density, with its constant."""
+        if drawn is None:
+            (plain,) = self._densities([None], lambda formula, _, most: self._evaluated(formula, most=most))
+            what, size = "its log", abs(plain.value)
+        else:
+            (target,), proposal = self._at_values([drawn]), self._evaluated(self.site.nodes["proposal"], drawn)
+            plain, size = target - proposal, abs(target.value) + abs(proposal.value)
+            what = f"the log weight of {_shown(drawn)}"
+        if plain.value != math.inf:
+            self._judge(Comparison("ratio", what, log_weight, plain.value, allowance(plain, size)))
+
+    def trajectory(
+        self, position: Any, tuned: Callable[[Any], tuple[float, Any]], move: Callable[[Any], float]
+    ) -> None:
+        """`move` puts the state at a position, and gives the log Jacobian."""
+
+        def at(formula: Node, point: Any, most: float) -> Bounded:
+            log_jacobian = measured(np.float64(move(point)))
+            return self._evaluated(formula, most=most) + log_jacobian
+
+        try:
+            for compared in along_a_line(position, tuned, lambda points: self._densities(points, at), self.rng):
+                self._judge(compared)
+        finally:
+            move(position)
+
+
+def _law_at(family: str, size: int, parameters: Sequence[Bounded], x: Any) -> Bounded:
+    if family == "uniform_finite":
+        return bounded(0)
+    if family == "categorical":
+        return log(parameters[0][x])
+    if family == "dirichlet":
+        return laws.dirichlet(measured(x), parameters[0], size)
+    if family not in laws.LAWS:
+        raise Undecided(f"no plain form of {family}")
+    return laws.LAWS[family](measured(x), *parameters)
+
+
+def _shown(value: Any) -> str:
+    if not np.ndim(value):
+        return f"{value:.12g}"
+    return f"[{', '.join(f'{x:.4g}' for x in value[:4])}{', ...' if len(value) > 4 else ''}]"

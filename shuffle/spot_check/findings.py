@@ -1,0 +1,87 @@
+"""Judging comparisons, and counting them."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from shuffle.spot_check.bounded import Bounded
+from shuffle.spot_check.outcome import SpotCheck
+from typing_rules.problems import Problem, Span
+
+HARMLESS = 0.01  # in a log ratio
+SAFETY = 8  # tuned code may take more steps than the plain evaluation, whose bound is for its own
+_KEPT_DIGITS = 2e-8  # of a log density: a tuned difference may lose seven digits before it falls back on the rows
+_WIDEST = 1.0  # a comparison that allows more than this is not counted
+_HINT = "this is a fault of the compiler, and the draws are not to be trusted; {}please report it"
+
+
+def allowance(plain: Bounded, size: float) -> float:
+    """How far from a plain value a tuned one may be. `size` is that of the log densities that it was made of."""
+    if math.isinf(plain.value):
+        return HARMLESS
+    return float(HARMLESS + SAFETY * plain.error + _KEPT_DIGITS * size)
+
+
+def span_of(kept: Mapping[str, Any]) -> Span:
+    return Span(**{**kept, "expanded_at": kept["expanded_at"] and span_of(kept["expanded_at"])})
+
+
+class Findings:
+    def __init__(self, steps: int, *, optimized: bool) -> None:
+        self.counts: Counter[str] = Counter()
+        self.problems: dict[object, Problem] = {}
+        self.steps_checked: set[int] = set()
+        self.states: set[int] = set()
+        self.state = 0
+        self.ran_out = self.undecided = False
+        self._steps, self._optimized = steps, optimized
+
+    def agree(self, tuned: float, plain: float, slack: float, limit: float = math.inf) -> bool | None:
+        """None if the plain value is too uncertain to say. Past the `limit`, on either side, all values act alike."""
+        if not slack < math.inf or math.isnan(plain):
+            self.undecided = True
+            return None
+        if math.isnan(tuned):
+            return bool(plain == -math.inf) if slack < _WIDEST else None
+        low, high, found = np.clip([plain - slack, plain + slack, tuned], -limit, limit)
+        if not low - HARMLESS / 2 <= found <= high + HARMLESS / 2:
+            return False
+        if low != high and high - low > 2 * _WIDEST:
+            self.undecided = True
+            return None
+        return True
+
+    def count(self, what: str, step: int | None = None) -> None:
+        self.counts[what] += 1
+        self.states.add(self.state)
+        if step is not None:
+            self.steps_checked.add(step)
+
+    def mismatch(self, key: object, span: Span, message: str, details: Mapping[str, str]) -> None:
+        hint = _HINT.format("run again with --no-optimize, and " if self._optimized else "")
+        self.problems.setdefault(key, Problem("spot-check", span, message, tuple(details.items()), hint))
+
+    def outcome(self) -> SpotCheck:
+        is_partial = len(self.steps_checked) < self._steps or not self.counts
+        if self.ran_out:
+            note = "no more fitted in the time allowed" if self.counts else "nothing fitted in the time allowed"
+        elif is_partial and self.undecided:
+            note = f"the plain evaluation could not decide{' the others' if self.counts else ''}"
+        elif is_partial and not self.problems:
+            note = f"{'the others were not' if self.counts else 'no step was'} reached in a form that can be checked"
+        else:
+            note = ""
+        return SpotCheck(
+            "failed" if self.problems else "passed" if self.counts else "skipped",
+            note,
+            states=len(self.states),
+            ratios=self.counts["ratio"],
+            gradients=self.counts["gradient"],
+            tables=self.counts["table"],
+            steps=self._steps,
+            steps_checked=len(self.steps_checked),
+            problems=tuple(self.problems.values()),
+        )

@@ -98,7 +98,7 @@ class _Extractor:
         declared = {**symbols.sizes, **symbols.arrays}
         self._identifiers = {name: names.of(s if s.op == "symbol" else name, name) for name, s in declared.items()}
         variables = [symbols.arrays[variable.name] for variable in self._program.model.variables]
-        self._module = Module(names, self._pipeline.tables, variables)
+        self._module = Module(names, self._pipeline.tables, variables, guards_products=True)
         self._functions: list[ir.Function] = []
         self._methods: dict[str, _Method] = {}
         self._method_names = Names(_MODEL_ATTRIBUTES)

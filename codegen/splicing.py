@@ -13,6 +13,8 @@ from importlib.resources import files
 _MODULES = (
     "schema",
     "numerics",
+    "differences",
+    "written",
     "special",
     "elementary",
     "nuts",
@@ -66,6 +68,7 @@ def _parts() -> dict[str, _Part]:
                 first = min(n.lineno for n in (node, *getattr(node, "decorator_list", ()))) - 1
                 while lines[first - 1].startswith("#"):
                     first -= 1
+                assert name not in parts, f"the runtime is one namespace, and defines {name} twice"
                 parts[name] = _Part(name, "\n".join(lines[first : node.end_lineno]), names_in(node))
     return parts
 

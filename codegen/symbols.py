@@ -8,9 +8,12 @@ from codegen.algebra import nodes
 from codegen.algebra.arithmetic import HALF, call
 from codegen.algebra.arrays import row
 from codegen.algebra.conditions import all_of, any_of, at_most, choose, equal, in_range, less, negation, when
+from codegen.algebra.integers import is_integer
 from codegen.algebra.laws import law
 from codegen.algebra.nodes import FALSE, TRUE, Expr, Role, Values, index, number, symbol
+from codegen.algebra.special_values import Special, meets
 from codegen.algebra.sums import total
+from codegen.algebra.verbatim import OPERATIONS, verbatim
 from typing_rules import expressions as core
 from typing_rules.distributions import FAMILIES, Support
 from typing_rules.model import Declaration, Distribution, Law, LawChoice, LawDefinition, Model, Sort
@@ -37,6 +40,9 @@ _OPERATORS: dict[str, Callable[..., Expr]] = {
     "!": negation,
     "indicator": lambda condition: when(condition, 1),
 }
+_EXACT = ("+", "-", "*", "neg")  # on integers
+_FLOAT_TESTS = {"==": "is_equal", "!=": "is_equal", "<": "is_below", ">": "is_below"}
+_FLOAT_TESTS |= dict.fromkeys(("<=", ">="), "is_at_most")
 _VALUES = {
     Sort.COUNT: nodes.COUNT,
     Sort.REAL: nodes.REAL,
@@ -112,6 +118,8 @@ class Symbols:
                 return self.sizes[domain] - 1
             case core.Read(name, indices):
                 return self.arrays[name][self.expressions(indices, scope)]
+            case core.Op(op, (left, right)) if op in core.COMPARISONS:
+                return _compared(op, self._as_written(left, scope), self._as_written(right, scope))
             case core.Op(op, args):
                 operands = self.expressions(args, scope)
                 return _OPERATORS[op](*operands) if op in _OPERATORS else call(op, *operands)
@@ -121,6 +129,26 @@ class Symbols:
                 return total(symbols, TRUE, term) if isinstance(expr, core.Total) else row(symbols, term)
             case core.Pick(position, items):
                 return picked(self.expression(position, scope), self.expressions(items, scope))
+
+    def _as_written(self, expr: core.Expr, scope: Scope) -> Expr:
+        """Only arithmetic that is exact may be rearranged."""
+        match expr:
+            case core.Op("neg", (core.Number(),)) | core.Op("indicator"):
+                return self.expression(expr, scope)
+            case core.Op(op, args):
+                operands = [self._as_written(arg, scope) for arg in args]
+                if op in _EXACT and all(map(is_integer, (*operands, exact := _OPERATORS[op](*operands)))):
+                    return exact
+                if op in OPERATIONS:
+                    return verbatim(op, *operands)
+                operands[0] = verbatim("()", operands[0])
+                return verbatim("()", _OPERATORS[op](*operands) if op in _OPERATORS else call(op, *operands))
+            case core.Total(binder, body):
+                bound = self.binders([binder])
+                return total(list(bound.values()), TRUE, self._as_written(body, {**scope, **bound}))
+            case core.Pick(position, items):
+                return picked(self.expression(position, scope), [self._as_written(item, scope) for item in items])
+        return self.expression(expr, scope)
 
     def expressions(self, exprs: Sequence[core.Expr], scope: Scope) -> tuple[Expr, ...]:
         return tuple(self.expression(expr, scope) for expr in exprs)
@@ -142,6 +170,14 @@ class Symbols:
         variable, indices = definition.target.variable, self.expressions(definition.target.indices, scope)
         value = self.read(variable, indices)
         return when(self.exists(variable, indices), self.log_density(definition.law, variable, value, scope))
+
+
+def _compared(op: str, left: Expr, right: Expr) -> Expr:
+    """A comparison with what is no number is false, though its opposite is false too."""
+    if meets(left, Special.NAN) and meets(right, Special.NAN):
+        return _OPERATORS[op](left, right)
+    holds = negation(equal(call(_FLOAT_TESTS[op], *((right, left) if ">" in op else (left, right))), 0))
+    return negation(holds) if op == "!=" else holds
 
 
 def distributions_in(of: Law) -> Iterator[Distribution]:

@@ -8,11 +8,14 @@ from itertools import chain, groupby, islice, permutations, product
 
 from codegen.algebra.arithmetic import multiply
 from codegen.algebra.bounds import interval, is_whole
+from codegen.algebra.integers import bits
 from codegen.algebra.nodes import (
     COUNT,
     INTEGER,
     ONE,
     REAL,
+    TALLY,
+    TOTAL,
     Expr,
     Indices,
     Role,
@@ -24,6 +27,7 @@ from codegen.algebra.nodes import (
 )
 from codegen.algebra.rewrite import bind
 
+_MAX_COUNTED_BITS = 8  # of a term whose sums are kept in integers
 _MOST_ORDERS = 24  # past this, two equal statistics may each get a table
 
 
@@ -178,6 +182,11 @@ def _array_names(expr: Expr) -> list[str]:
 
 
 def _values(statistic: Statistic) -> Values:
-    if not is_whole(statistic.amount):
+    amount = statistic.amount
+    if amount is ONE:
+        return TALLY
+    if not is_whole(amount):
         return REAL
-    return COUNT if interval(statistic.amount)[0] >= 0 else INTEGER
+    if interval(amount)[0] >= 0:
+        return COUNT if bits(amount) <= _MAX_COUNTED_BITS else TOTAL
+    return INTEGER if bits(amount) <= _MAX_COUNTED_BITS else REAL

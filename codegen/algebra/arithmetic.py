@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 
-from codegen.algebra.bounds import interval, is_positive
-from codegen.algebra.conditions import COMPARISONS, as_bracket, choose, negation, when
+from codegen.algebra.bounds import interval
+from codegen.algebra.conditions import COMPARISONS, as_bracket, choose, equal, negation, when
 from codegen.algebra.memory import remembered
 from codegen.algebra.nodes import (
     BUILDERS,
@@ -25,11 +25,10 @@ from codegen.algebra.nodes import (
     number,
     operand,
 )
+from codegen.algebra.special_values import ABOVE_ZERO, FITS_A_FLOAT, NOT_NEGATIVE, Special, is_positive, meets
 
 Weighted = tuple[Expr, Rational]
 HALF = Fraction(1, 2)
-# unless_cancelled(difference, scale, otherwise) is the difference, unless that is below this share of the scale.
-LEAST_KEPT = Fraction(1, 10**7)
 _LONGEST_RISING_PRODUCT = 3
 
 
@@ -151,10 +150,19 @@ def _raised(item: Expr, power: Rational) -> list[Weighted]:
     parts = factors(item)
     if power.denominator == 1:
         return [(base, exponent * power) for base, exponent in parts]
-    # A root splits only over factors that cannot be negative.
-    signed = [(base, exponent) for base, exponent in parts if interval(base)[0] < 0 and exponent.denominator == 1]
-    split = [(base, exponent * power) for base, exponent in parts if (base, exponent) not in signed]
-    return split + ([(power_product(signed), power)] if signed else [])
+    split, rest = _split_by_sign(parts)
+    if not rest:
+        return [(base, exponent * power) for base, exponent in split]
+    # So that sqrt(x)^2 is still undefined below zero.
+    root = call("if_not_negative", power_product(rest))
+    return [*((base, exponent * power) for base, exponent in split), (root, power)]
+
+
+def _split_by_sign(parts: list[Weighted], need: Special = ABOVE_ZERO) -> tuple[list[Weighted], list[Weighted]]:
+    """The factors that a root or a log may take one by one, and the others. Zero times a negative number is zero."""
+    if all(meets(base, NOT_NEGATIVE) for base, _ in parts):
+        return parts, []
+    return [part for part in parts if meets(part[0], need)], [part for part in parts if not meets(part[0], need)]
 
 
 def _number_power(base: Rational, exponent: Rational) -> Rational | None:
@@ -182,8 +190,14 @@ _FOLDS: dict[str, Callable[..., float]] = {
 
 def call(name: str, *operands: Operand) -> Expr:
     args = tuple(map(operand, operands))
-    if name == "log_probability" and (args[0] is ZERO or is_positive(args[0])):
-        return IMPOSSIBLE if args[0] is ZERO else log(args[0])
+    if name == "log_probability" and interval(args[0])[1] <= 0:
+        return IMPOSSIBLE
+    if name == "log_probability" and is_positive(args[0]):
+        return log(args[0])
+    if name == "if_not_negative" and meets(args[0], NOT_NEGATIVE):
+        return args[0]
+    if name == "times" and (ZERO in args or all(meets(a, FITS_A_FLOAT) for a in args)):
+        return multiply(args)
     if name == "pow" and args[1].op == "number":
         return args[0] ** Fraction(args[1].data)
     constant = name in _FOLDS and all(a.op == "number" for a in args)
@@ -195,18 +209,36 @@ def call(name: str, *operands: Operand) -> Expr:
 
 
 def _logarithm(name: str, value: Expr) -> Expr:
+    """The log of a probability is log 0 below zero too, where only rounding or a failed test of range can take it."""
     if value.op == "call" and value.data == "exp":
-        return value.args[0]
+        return _vanishing_with(name, value.args[0], value.args[0])
     if value.op == "call" and value.data == "logistic":
-        return -call("softplus", -value.args[0])
+        return _vanishing_with(name, value.args[0], -call("softplus", -value.args[0]))
     if (complement := 1 - value).op == "call" and complement.data == "logistic":
-        return -call("softplus", complement.args[0])
+        return _vanishing_with(name, -complement.args[0], -call("softplus", complement.args[0]))
+    need = ABOVE_ZERO if name == "log" else NOT_NEGATIVE
+    if value.op == "call" and value.data == "pow" and meets(value.args[0], need):
+        return value.args[1] * call(name, value.args[0])
     parts = factors(value)
-    split = [(base, exponent) for base, exponent in parts if interval(base)[0] >= 0 or exponent.denominator > 1]
+    split, rest = _split_by_sign(parts, need)
     if not split or parts == [(value, 1)]:
         return make("call", name, (value,))
-    rest = power_product(part for part in parts if part not in split)
-    return weighted_sum((call(name, base), exponent) for base, exponent in split) + call(name, rest)
+    return weighted_sum((call(name, base), exponent) for base, exponent in split) + call(name, power_product(rest))
+
+
+def _vanishing_with(name: str, exponent: Expr, result: Expr) -> Expr:
+    """A chance is exactly zero where its exponent is the log of zero, and that must stay visible."""
+    if name == "log" or meets(exponent, Special.INFINITE):
+        return result
+    unbounded = weighted_sum(term for term in terms(exponent) if not meets(term[0], Special.INFINITE))
+    return choose(equal(call("is_impossible", unbounded), 0), result, IMPOSSIBLE)
+
+
+def watched_choice(node: Expr) -> Expr:
+    """What an `unless_cancelled` means. A difference that is no number has lost its digits too."""
+    difference, scale, otherwise = node.args
+    lost = negation(equal(call("has_cancelled", difference, scale), 0))
+    return make("if", None, (lost, otherwise, difference))
 
 
 def usual_args(node: Expr) -> tuple[Expr, ...]:

@@ -6,13 +6,15 @@ import math
 from fractions import Fraction
 
 from codegen.algebra.memory import remembered
-from codegen.algebra.nodes import INTEGER, REAL, ZERO, Expr, Role, Values
+from codegen.algebra.nodes import REAL, ZERO, Expr, Role, Values
 
 Bound = Fraction | float
 _EVERYTHING = (-math.inf, math.inf)
 _BY_SORT: dict[str, tuple[Bound, Bound]] = {
     "size": (1, math.inf),
+    "tally": (0, math.inf),
     "count": (0, math.inf),
+    "total": (0, math.inf),
     "positive": (0, math.inf),
     "unit": (0, 1),
     "component": (0, 1),
@@ -22,6 +24,7 @@ _BY_FUNCTION: dict[str, tuple[Bound, Bound]] = {
     "abs": (0, math.inf),
     "softplus": (0, math.inf),
     "not_negative": (0, math.inf),
+    "if_not_negative": (0, math.inf),
     "logistic": (0, 1),
 }
 
@@ -53,6 +56,11 @@ def interval(expr: Expr) -> tuple[Bound, Bound]:
             return (0 if low >= 0 else -math.inf), (0 if high <= 0 else math.inf)
         case "residual" if all(interval(squares)[0] >= 0 for squares in expr.args):
             return 0, math.inf
+        case "call" if expr.data == "exp" and interval(expr.args[0])[1] <= 0:
+            return 0, 1
+        case "call" if expr.data == "pow" and interval(expr.args[0])[0] >= 0:
+            is_chance = interval(expr.args[0])[1] <= 1 and interval(expr.args[1])[0] >= 0
+            return 0, (1 if is_chance else math.inf)
         case "call":
             return _BY_FUNCTION.get(expr.data, _EVERYTHING)
     return _EVERYTHING
@@ -76,29 +84,6 @@ def _product_interval(product: Expr) -> tuple[Bound, Bound]:
 
 
 @remembered
-def is_positive(expr: Expr) -> bool:
-    if interval(expr)[0] > 0 or values_of(expr).sort == "positive":
-        return True
-    match expr.op:
-        case "add":
-            terms = list(zip(expr.args, expr.data[1], strict=True))
-            if expr.data[0] < 0 or any(w < 0 or interval(a)[0] < 0 for a, w in terms):
-                return False
-            return any(is_positive(a) for a, _ in terms)
-        case "mul":
-            # A reciprocal of something that is not negative is positive wherever it is defined.
-            return all(
-                is_positive(base) or (exponent < 0 and interval(base**exponent)[0] >= 0)
-                for base, exponent in zip(expr.args, expr.data[1], strict=True)
-            )
-        case "if":
-            return is_positive(expr.args[1]) and is_positive(expr.args[2])
-        case "sum":
-            return not expr.args[0].args and is_positive(expr.args[1])
-    return expr.op == "call" and expr.data in ("exp", "logistic", "softplus")
-
-
-@remembered
 def is_whole(expr: Expr) -> bool:
     match expr.op:
         case "number":
@@ -112,11 +97,6 @@ def is_whole(expr: Expr) -> bool:
         case "call":
             return expr.data in ("whole_part", "whole_quotient") or (expr.data == "abs" and is_whole(expr.args[0]))
     return values_of(expr).whole
-
-
-def values_for(expr: Expr) -> Values:
-    """The values to declare for a symbol that is to hold it."""
-    return values_of(expr) if values_of(expr) != REAL or not is_whole(expr) else INTEGER
 
 
 def greatest(expr: Expr) -> Bound:

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 
-from codegen.algebra.bounds import Bound, greatest, interval, is_positive, is_whole
+from codegen.algebra.bounds import Bound, greatest, interval, is_whole
 from codegen.algebra.memory import remembered
 from codegen.algebra.nodes import (
     BUILDERS,
@@ -27,6 +27,7 @@ from codegen.algebra.nodes import (
     size_of,
 )
 from codegen.algebra.rewrite import map_children, substitute
+from codegen.algebra.special_values import is_positive
 
 COMPARISONS = {"eq": "==", "ne": "!=", "le": "<=", "lt": "<"}
 

@@ -50,18 +50,23 @@ class Role(StrEnum):
 
 
 class Values(NamedTuple):
-    """What a symbol, or each element of it, may hold."""
+    """What a symbol, or each element of it, may hold.
 
-    sort: str  # index (0 .. size-1), size, count, integer, real, positive, unit, or component (of a simplex)
+    Held in integers: index (0 .. size-1), size, tally (of elements), count (below 2^53) and integer (of 32 bits).
+    Held in floats: total (of counts), real, extended (perhaps infinite), positive, unit and component (of a simplex).
+    """
+
+    sort: str
     size: Expr | None = None
 
     @property
     def whole(self) -> bool:
-        return self.sort in ("index", "size", "count", "integer")
+        return self.sort in ("index", "size", "tally", "count", "integer", "total")
 
 
 REAL, POSITIVE, UNIT = Values("real"), Values("positive"), Values("unit")
-COUNT, INTEGER = Values("count"), Values("integer")
+TALLY, COUNT, INTEGER, TOTAL = Values("tally"), Values("count"), Values("integer"), Values("total")
+EXTENDED = Values("extended")
 
 
 class Symbol(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from codegen.algebra.arithmetic import LEAST_KEPT, call, log
+from codegen.algebra.arithmetic import call, log
 from codegen.algebra.arrays import row, table
 from codegen.algebra.conditions import at_most, choose, equal, is_zero_where, less, when
 from codegen.algebra.laws import UNDEFINED
@@ -53,7 +53,7 @@ class QuadraticForm:
             taken = self._entry(itself, i, j) * self._entry(itself, i, k) / self._entry(itself, i, i)
             return self._matrix[j, k] - total([i], self._precedes(i, j), taken)
 
-        pivot = call("unless_cancelled", left(j), self._matrix[j, j] * _LEAST_PIVOT / LEAST_KEPT, UNDEFINED)
+        pivot = call("unless_cancelled", left(j), self._matrix[j, j] * _LEAST_PIVOT * 10**6, UNDEFINED)
         return table(itself, place, choose(equal(j, k), pivot, when(less(j, k), left(k))))
 
     def _pivot(self, j: Expr) -> Expr:

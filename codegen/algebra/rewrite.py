@@ -103,14 +103,18 @@ def substitute(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     return visit(expr)
 
 
-def subtrees(expr: Expr, where: Callable[[Expr], bool] = lambda node: True) -> Iterator[Expr]:
+def subtrees(
+    expr: Expr,
+    where: Callable[[Expr], bool] = lambda node: True,
+    children: Callable[[Expr], Sequence[Expr]] = lambda node: node.args,
+) -> Iterator[Expr]:
     """Each distinct subtree once, outer ones first, not going past one that fails `where`. Binders stay closed."""
     seen, pending = {expr}, [expr]
     while pending:
         node = pending.pop()
         if where(node):
             yield node
-            fresh = [a for a in dict.fromkeys(reversed(node.args)) if a not in seen]
+            fresh = [a for a in dict.fromkeys(reversed(children(node))) if a not in seen]
             seen.update(fresh)
             pending.extend(fresh)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from codegen.algebra.arithmetic import add, factors, log, multiply, power_product, terms, weighted_sum
+from codegen.algebra.arithmetic import Weighted, add, factors, log, multiply, power_product, terms, weighted_sum
 from codegen.algebra.bounds import is_whole, may_vanish
 from codegen.algebra.conditions import (
     all_of,
@@ -18,8 +18,9 @@ from codegen.algebra.conditions import (
     satisfiable,
     when,
 )
-from codegen.algebra.nodes import BUILDERS, ONE, ZERO, Expr, Role, is_closed, size_of
+from codegen.algebra.nodes import BUILDERS, ONE, TRUE, ZERO, Expr, Role, is_closed, size_of
 from codegen.algebra.rewrite import bind, substitute, subtrees, transform, unbind
+from codegen.algebra.special_values import FINITE, meets
 
 
 def split_linear(d: Expr, symbols: Sequence[Expr]) -> tuple[Expr, int, Expr] | None:
@@ -85,7 +86,7 @@ def _distributed(symbols: list[Expr], guard: Expr, body: Expr) -> Expr:
             return choose(condition, total(symbols, guard, then), total(symbols, guard, otherwise))
         both = [(condition, then), (negation(condition), otherwise)]
         return add(total(symbols, all_of(guard, case), value) for case, value in both)
-    if constants := [part for part in factors(body) if not part[0].mentions(symbols)]:
+    if constants := [part for part in factors(body) if not part[0].mentions(symbols) and _may_leave(part, guard)]:
         varying = power_product(part for part in factors(body) if part not in constants)
         return power_product(constants) * total(symbols, guard, varying)
     if unused := [s for s in symbols if s not in guard.free and s not in body.free]:
@@ -93,10 +94,15 @@ def _distributed(symbols: list[Expr], guard: Expr, body: Expr) -> Expr:
     return _merged(symbols, guard, body) or bind("sum", sorted(symbols, key=lambda s: s.digest), (guard, body))
 
 
+def _may_leave(factor: Weighted, guard: Expr) -> bool:
+    """A sum with no terms is zero, whatever they would have been. The log of zero is kept track of wherever it goes."""
+    return guard is TRUE or may_vanish(factor[0]) or meets(power_product([factor]), FINITE)
+
+
 def _merged(symbols: list[Expr], guard: Expr, body: Expr) -> Expr | None:
     """Join a sum with the sum inside it."""
     inner = [base for base, exponent in factors(body) if base.op == "sum" and exponent == 1]
-    if len(inner) != 1:
+    if len(inner) != 1 or not inner[0].mentions(symbols):
         return None
     inner_symbols, (inner_guard, inner_body) = unbind(inner[0])
     scale = body / inner[0]

@@ -54,7 +54,7 @@ def _group(code: Expressions, table: Sparse) -> None:
     count = code.variable("count", "0")
     with code.loops(statistic.symbols, statistic.guard):
         for line, keys in enumerate((table.row_keys, column_keys)):
-            code.do(f"{terms}[{line}, {count}] = {code.value(flattened(keys, keys))}")
+            code.do(f"{terms}[{line}, {count}] = {code.integer(flattened(keys, keys))}")
         code.do(f"{amounts}[{count}] = {code.value(statistic.amount)}")
         code.do(f"{count} += 1")
     arrays = [
@@ -66,6 +66,6 @@ def _group(code: Expressions, table: Sparse) -> None:
     with code.loop(local("entry", COUNT), f"range(group({count}, {', '.join(arrays)}))") as entry:
         for key, column in zip(column_keys, table.columns, strict=True):
             width /= key_size(key)
-            position = f"{terms}[2, {entry}]" + ("" if width is ONE else f" // {code.value(width)}")
+            position = f"{terms}[2, {entry}]" + ("" if width is ONE else f" // {code.integer(width)}")
             remainder = "" if column is table.columns[0] else f" % {code.value(key_size(key))}"
             code.do(f"{code.name_of(column)}[{entry}] = {position}{remainder}")

@@ -135,7 +135,7 @@ def draw_finite(code: Expressions, update: steps.DrawFinite) -> None:
 
 def draw_count(code: Expressions, update: steps.DrawCount) -> None:
     """By inversion too. No buffer is sure to hold its weights, so they are computed twice."""
-    name, values = update.variable.data.name, f"range({code.value(update.greatest)} + 1)"
+    name, values = update.variable.data.name, f"range({code.integer(update.greatest)} + 1)"
     log_total = code.variable("log_total", "-math.inf")
     with code.loop(update.value, values):
         code.do(f"{log_total} = log_add_exp({log_total}, {code.value(update.log_weight)})")

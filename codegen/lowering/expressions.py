@@ -5,19 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from codegen.algebra.arithmetic import HALF, LEAST_KEPT, factors, power_product, sides, terms, weighted_sum
-from codegen.algebra.bounds import is_positive, is_whole, may_vanish, values_of
-from codegen.algebra.conditions import all_of, at_most, choose, conjuncts, implies, less, negation
+from codegen.algebra.accurate_forms import accurate_form
+from codegen.algebra.arithmetic import HALF, factors, power_product, sides, terms, watched_choice, weighted_sum
+from codegen.algebra.bounds import is_whole, may_vanish, values_of
+from codegen.algebra.conditions import all_of, at_most, conjuncts, implies, less, negation
+from codegen.algebra.integers import is_integer
 from codegen.algebra.integrals import open_integral
 from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Rational, Role, index, magnitude, size_of, with_role
-from codegen.algebra.rewrite import subtrees, unbind
+from codegen.algebra.products import guarded
+from codegen.algebra.rewrite import bind, subtrees, unbind
+from codegen.algebra.special_values import is_positive
 from codegen.algebra.sums import split_linear
+from codegen.algebra.verbatim import OPERATIONS
 from codegen.lowering import ir
 from codegen.lowering.scopes import Scopes
 from codegen.passes.grouping import sums_by_range
 from codegen.tables import Dense
 
-_HELPERS = {"log_probability": "log", "pow": "power"}
+_HELPERS = {"pow": "power"}
+_OPERATORS = {OPERATIONS[operator]: f"{{}} {operator} {{}}" for operator in "+-*/"}
+_OPERATORS |= {OPERATIONS["neg"]: "-{}", OPERATIONS["()"]: "{}"}
 _TERMS_A_LINE = 8
 
 
@@ -30,7 +37,7 @@ def literal(value: Rational) -> str:
 
 
 def dtype_of(array: Expr) -> str:
-    return "np.int64" if array.data.values.whole else "np.float64"
+    return "np.int64" if is_integer(array) else "np.float64"
 
 
 class Expressions(Scopes):
@@ -53,7 +60,23 @@ class Expressions(Scopes):
                 return str(expr is TRUE)
         return self.once(expr, lambda: self._computed(expr))
 
+    def integer(self, expr: Expr) -> str:
+        """For a position or a count. A whole value that might not have fitted 64 bits was computed in floats."""
+        return self.value(expr) if is_integer(expr) else f"int({self.value(expr)})"
+
+    def _float(self, expr: Expr) -> str:
+        """Without numba, Python's own numbers raise on division by zero, and numpy's integers wrap around."""
+        if expr.op == "number":
+            return self.value(expr) if not is_integer(expr) else f"({float(expr.data)!r})"
+        return f"np.float64({self.value(expr)})" if is_whole(expr) else self.value(expr)
+
+    def _widened(self, expr: Expr) -> str:
+        """Tallies are stored in 32 bits, and without numba a product would stay in those."""
+        return f"np.int64({self.value(expr)})" if with_role(expr, Role.TABLE) else self.value(expr)
+
     def _computed(self, expr: Expr) -> str:
+        if (accurate := accurate_form(expr)) is not expr:
+            return self.value(accurate)
         match expr.op:
             case "at":
                 hint = f"{expr.args[0].data.name}_at" if expr.args[0].op == "symbol" else "entry"
@@ -65,8 +88,12 @@ class Expressions(Scopes):
             case "mul":
                 return self._product(expr)
             case "call" if expr.data == "unless_cancelled":
-                difference, scale, otherwise = expr.args
-                return self.value(choose(less(difference, scale * LEAST_KEPT), otherwise, difference))
+                return self.value(watched_choice(expr))
+            case "call" if expr.data in _OPERATORS:
+                operands = list(map(self._float, expr.args))
+                if expr.data == OPERATIONS["/"] and (expr.args[1].op != "number" or expr.args[1] is ZERO):
+                    operands[1] = f"np.float64({self.value(expr.args[1])})"
+                return self.temporary(_OPERATORS[expr.data].format(*operands))
             case "call":
                 function = _HELPERS.get(expr.data, expr.data)
                 return self.temporary(f"{function}({', '.join(map(self.value, expr.args))})")
@@ -110,10 +137,10 @@ class Expressions(Scopes):
     def _index(self, position: Expr, size: Expr) -> str:
         if position.op == "number" and position.data < 0:
             return "0"
-        code = self.value(position)
+        code = self.integer(position)
         if not implies(self.facts, at_most(0, position)):
             code = f"max({code}, 0)"
-        return code if implies(self.facts, less(position, size)) else f"min({code}, {self.value(size - 1)})"
+        return code if implies(self.facts, less(position, size)) else f"min({code}, {self.integer(size - 1)})"
 
     def _hoistable(self, parts: list[tuple[Expr, Rational]], whole: Expr) -> list[tuple[Expr, Rational]]:
         """The operands that can be combined further out than the whole."""
@@ -132,6 +159,9 @@ class Expressions(Scopes):
             codes += [("+", self._summed(*group)) for group in sums_by_range(weighted_sum(sums))[0]]
         for term, weight in parts:
             code = self.value(term)
+            if term is not ONE and is_integer(term) and weight.denominator == 1:
+                may_wrap = not is_integer(expr if is_whole(expr) else term * weight * len(parts))
+                code = self._float(term) if may_wrap else code if magnitude(weight) == 1 else self._widened(term)
             if weight < 0 and may_vanish(term):
                 code = f"divisor({code})"
             scaled = literal(magnitude(weight)) if term is ONE else code if magnitude(weight) == 1 else ""
@@ -145,10 +175,11 @@ class Expressions(Scopes):
 
     def _product(self, expr: Expr) -> str:
         parts = factors(expr)
-        logs = [part for part in parts if may_vanish(part[0])]
-        if logs and len(logs) < len(parts):
-            scale = power_product(part for part in parts if part not in logs)
-            return self.temporary(f"times({self.value(scale)}, {self.value(power_product(logs))})")
+        if (self.module.guards_products or may_vanish(expr)) and (safe := guarded(expr)) is not expr:
+            return self.value(safe)
+        if {exponent for _, exponent in parts} == {2, -2}:
+            # Either square may leave the range of floats where that of their ratio does not.
+            return self.temporary(f"np.float64({self.value(power_product((b, e // 2) for b, e in parts))}) ** 2")
         outer = self._hoistable(parts, expr)
         # One reciprocal outside a loop saves a division at each turn.
         if not outer and len(parts) > 1:
@@ -158,19 +189,17 @@ class Expressions(Scopes):
         if len(roots := [part for part in parts if magnitude(part[1]) == HALF]) > 1:
             parts = [part for part in parts if part not in roots]
             above.append(f"sqrt({self.value(power_product(roots) ** 2)})")
-        above += [
-            self._power(base, exponent, sum(map(is_whole, expr.args)) > 1) for base, exponent in parts if exponent > 0
-        ]
+        exact = is_integer(expr)
+        above += [self._power(base, exponent, exact) for base, exponent in parts if exponent > 0]
         below = [self._power(base, -exponent, False, divisor=True) for base, exponent in parts if exponent < 0]
         return self.temporary(" / ".join([" * ".join(above) or "1", *below]))
 
-    def _power(self, base: Expr, exponent: Rational, widen: bool, *, divisor: bool = False) -> str:
-        code = self.value(base)
-        # Without numba, Python's own numbers raise on division by zero, and counts wrap at 32 bits.
-        if divisor and not is_positive(base):
+    def _power(self, base: Expr, exponent: Rational, exact: bool, *, divisor: bool = False) -> str:
+        code = self._widened(base) if exact else self._float(base)
+        if divisor and not is_whole(base) and (base.op == "call" or not is_positive(base)):
             code = f"np.float64({code})"
-        elif is_whole(base) and with_role(base, Role.TABLE) and (widen or exponent != 1):
-            code = f"np.int64({code})"
+        if exact and exponent > 2:
+            return f"{code} ** {exponent}"
         if exponent == HALF:
             return f"sqrt({code})"
         return code if exponent == 1 else f"{code} ** 2" if exponent == 2 else f"power({code}, {float(exponent)})"
@@ -200,10 +229,13 @@ class Expressions(Scopes):
                     self.do(f"{result} = {self.value(case)}")
 
     def typed(self, value: Expr, like: Expr) -> str:
-        return "0.0" if value is ZERO and not is_whole(like) else self.value(value)
+        """The value, to be held as `like` is."""
+        if is_integer(like):
+            return self.integer(value) if is_whole(value) else self.value(value)
+        return "0.0" if value is ZERO else self._float(value) if is_whole(like) else self.value(value)
 
     def _summed(self, symbols: Sequence[Expr], guard: Expr, body: Expr) -> str:
-        result = self.variable("total", self.typed(ZERO, body))
+        result = self.variable("total", "0" if is_integer(bind("sum", symbols, (guard, body))) else "0.0")
         with self.loops(loop_order(symbols, guard, body), guard):
             self.do(f"{result} += {self.value(body)}")
         return result
@@ -243,7 +275,7 @@ class Expressions(Scopes):
         if not any(at_most(stop, size_of(symbol)) is TRUE for stop in stops):
             stops.append(size_of(symbol))
         start, stop = (
-            self.value(ends[0]) if len(ends) == 1 else f"{pick}({', '.join(map(self.value, ends))})"
+            self.integer(ends[0]) if len(ends) == 1 else f"{pick}({', '.join(map(self.integer, ends))})"
             for pick, ends in (("max", starts), ("min", stops))
         )
         if descending:
@@ -272,7 +304,7 @@ class Expressions(Scopes):
         assert isinstance(table, Dense) and table.cursor
         statistic, cursor = table.statistic, self.value(table.cursor)
         first, *others = statistic.symbols
-        goal = self.variable("goal", f"min(max({self.value(count)}, 0), {self.value(size_of(first))})")
+        goal = self.variable("goal", f"min(max({self.integer(count)}, 0), {self.value(size_of(first))})")
         with self.branch(f"2 * {goal} < {cursor}"):
             self.clear(array)
             self.do(f"{cursor} = 0")

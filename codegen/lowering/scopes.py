@@ -35,6 +35,7 @@ class Module:
     names: Names
     tables: Tables
     variables: list[Expr]
+    guards_products: bool = False  # zero times anything is zero; Stan's own products follow IEEE 754 instead
     functions: dict[str, ir.Function] = field(default_factory=dict)  # of the definitions, by the author's name
     inner_functions: list[ir.Function] = field(default_factory=list)
     builders: dict[Table, ir.Function] = field(default_factory=dict)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from codegen import steps
 from codegen.algebra.arithmetic import add, factors, multiply, terms
-from codegen.algebra.bounds import may_vanish, values_for
+from codegen.algebra.bounds import may_vanish
 from codegen.algebra.conditions import COMPARISONS
+from codegen.algebra.integers import values_for
 from codegen.algebra.nodes import TRUE, Expr, Indices, Role, local, size_of, with_role
 from codegen.algebra.rewrite import bind, map_children, reads_of, substitute, subtrees, unbind
 from codegen.algebra.sums import total

@@ -11,12 +11,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from codegen import steps
-from codegen.algebra.arithmetic import add, call, factors, log, terms
+from codegen.algebra.arithmetic import add, call, factors, log, terms, usual_args, watched_choice
 from codegen.algebra.bounds import may_vanish
 from codegen.algebra.conditions import choose, less, when
 from codegen.algebra.laws import Formulas
-from codegen.algebra.nodes import ONE, REAL, TRUE, ZERO, Expr, index, is_closed, local
+from codegen.algebra.nodes import EXTENDED, ONE, REAL, TRUE, ZERO, Expr, index, is_closed, local
+from codegen.algebra.products import guarded
 from codegen.algebra.rewrite import bind, substitute, subtrees, unbind
+from codegen.algebra.special_values import FINITE, meets
 from codegen.steps import Block, Step
 from typing_rules.distributions import FAMILIES
 
@@ -30,7 +32,15 @@ PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "softplus": lambda y, x: (call("logistic", x),),
     "logistic": lambda y, x: (y * call("logistic", -x),),
     "not_negative": lambda y, x: (ONE,),
-    "unless_cancelled": lambda y, *_: (ONE, ZERO, ZERO),
+    "if_not_negative": lambda y, x: (ONE,),
+    "times": lambda y, a, b: (b, a),
+    "float_sum": lambda y, a, b: (ONE, ONE),
+    "float_difference": lambda y, a, b: (ONE, -ONE),
+    "float_product": lambda y, a, b: (b, a),
+    "float_quotient": lambda y, a, b: (1 / b, -y / b),
+    "float_negative": lambda y, x: (-ONE,),
+    "float_value": lambda y, x: (ONE,),
+    "log_rising": lambda y, x, n, end: (call("rising_slope", x, n, end), call("digamma", end), ZERO),
     "pow": lambda y, x, p: (p * call("pow", x, p - 1), when(less(0, x), y * log(x))),
     "log1p": lambda y, x: (1 / (1 + x),),
     "expm1": lambda y, x: (call("exp", x),),
@@ -104,7 +114,7 @@ class Reverse:
 
     def formula(self, expr: Expr, seed: Expr, total: Expr | None = None) -> Block:
         """Add `seed` times the formula's derivatives to the adjoints; and its value to `total`, in the same loops."""
-        tables = [n for n in subtrees(expr, self._active) if n.op == "table" and is_closed(n)]
+        tables = [n for n in subtrees(expr, self._active, usual_args) if n.op == "table" and is_closed(n)]
         if tables:
             return self._through_table(min(tables, key=lambda node: node.height), expr, seed, total)
         if total is None:
@@ -144,7 +154,7 @@ class Reverse:
 
     def _loop(self, symbols: tuple[Expr, ...], guard: Expr, body: Expr, seed: Expr, first: Block = ()) -> Block:
         """A sum inside the body that is the same at every turn is differentiated once, after the loop."""
-        parts = subtrees(body, lambda n: bool(n.height) and self._active(n))
+        parts = subtrees(body, lambda n: bool(n.height) and self._active(n), usual_args)
         fixed = next(
             (n for n in parts if n.op in ("sum", "logsumexp") and is_closed(n) and not n.mentions(symbols)), None
         )
@@ -164,12 +174,12 @@ class Reverse:
                 array, *indices = node.args or (node,)
                 if array in self.adjoints:
                     yield steps.Accumulate(self.adjoints[array], tuple(indices), adjoint)
-            elif node.op in ("add", "mul", "call"):
+            elif _is_arithmetic(node):
                 if len(incoming[node]) > 1 or (node.op == "add" and adjoint.op not in ("number", "symbol")):
-                    yield steps.Let(named := local("adjoint", REAL), adjoint)
+                    yield steps.Let(named := local("adjoint", REAL if meets(adjoint, FINITE) else EXTENDED), adjoint)
                     adjoint = named
                 for child, partial in self._partials(node):
-                    incoming[child].append(adjoint * partial)
+                    incoming[child].append(guarded(adjoint * partial))
             else:
                 yield from self._nested(node, adjoint)
 
@@ -178,7 +188,7 @@ class Reverse:
 
         def visit(node: Expr) -> None:
             if node not in order and self._active(node):
-                for child in node.args if node.op in ("add", "mul", "call") else ():
+                for child in node.args if _is_arithmetic(node) else ():
                     visit(child)
                 order[node] = None
 
@@ -195,6 +205,8 @@ class Reverse:
         return list(zip(node.args, PARTIALS[node.data](node, *node.args), strict=True))
 
     def _nested(self, node: Expr, adjoint: Expr) -> Block:
+        if node.op == "call":
+            return self._nested(watched_choice(node), adjoint)
         if node.op == "if":
             return (steps.When(node.args[0], *(self.formula(branch, adjoint) for branch in node.args[1:])),)
         symbols, args = unbind(node)
@@ -204,6 +216,11 @@ class Reverse:
         share = local("share", REAL)
         weighted = steps.When(less(0, share), self.formula(args[0], adjoint * share))
         return (steps.Loop(symbols, TRUE, (steps.Let(share, call("exp", args[0] - node)), weighted)),)
+
+
+def _is_arithmetic(node: Expr) -> bool:
+    """A choice is no such thing: it is differentiated through the branch that is taken."""
+    return node.op in ("add", "mul") or (node.op == "call" and node.data != "unless_cancelled")
 
 
 def cleared(array: Expr) -> Step:

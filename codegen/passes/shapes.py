@@ -13,7 +13,7 @@ from typing import NamedTuple
 from codegen.algebra.arithmetic import HALF, add, call, factors, lgamma, log, power_product, terms
 from codegen.algebra.arrays import row
 from codegen.algebra.bits import bits_in, by_cases
-from codegen.algebra.bounds import is_constant, is_positive
+from codegen.algebra.bounds import is_constant
 from codegen.algebra.conditions import choose, equal
 from codegen.algebra.laws import expand_laws_of, law
 from codegen.algebra.least_squares import residual, solved_residual
@@ -21,6 +21,7 @@ from codegen.algebra.linear import fixed_part, pieces, varying_part
 from codegen.algebra.nodes import ONE, REAL, TRUE, ZERO, Expr, Rational, index, local, magnitude
 from codegen.algebra.polynomials import degree, derivative, vertex
 from codegen.algebra.rewrite import substitute, subtrees, transform
+from codegen.algebra.special_values import is_positive
 from codegen.algebra.sums import total
 from typing_rules.distributions import HALF_LOG_TAU, LOG_PI
 

@@ -11,10 +11,11 @@ from dataclasses import replace
 
 from codegen import steps
 from codegen.algebra.arithmetic import factors, terms
-from codegen.algebra.bounds import is_positive, values_of
+from codegen.algebra.bounds import values_of
 from codegen.algebra.conditions import any_of, equal, less, negation
 from codegen.algebra.nodes import COUNT, ONE, REAL, TRUE, ZERO, Expr, Role, local, size_of, with_role
 from codegen.algebra.rewrite import substitute, subtrees
+from codegen.algebra.special_values import is_positive
 from codegen.passes.caches import Changes, changed_keys, in_sweeps
 from codegen.passes.grouping import stands_still
 from codegen.steps import Block, DrawProduct, Step, Update

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from codegen import errors, steps
-from codegen.algebra.bounds import values_for
 from codegen.algebra.conditions import all_of, assuming, at_most, choose, negation
+from codegen.algebra.integers import values_for
 from codegen.algebra.nodes import FALSE, INTEGER, TRUE, Expr, Role, local, number, with_role
 from codegen.passes.integrate import without_normaliser
 from codegen.passes.unfold_densities import Densities

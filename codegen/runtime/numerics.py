@@ -16,6 +16,11 @@ def log(x: float) -> float:
     return np.float64(math.log(x) if x > 0 else -math.inf if x == 0 else math.nan)
 
 
+def log_probability(p: float) -> float:
+    """Rounding may leave a probability of zero just below it."""
+    return np.float64(math.log(p) if p > 0 else -math.inf if p <= 0 else math.nan)
+
+
 def exp(x: float) -> float:
     return np.float64(math.inf if x > 709.78 else math.exp(x))
 
@@ -59,8 +64,8 @@ def lgamma(x: float) -> float:
     return np.float64(math.lgamma(float(x)) if 0 < x < 1e305 else math.inf if x >= 0 else math.nan)
 
 
-def tabled_lgamma(table: Any, position: int, x: float) -> float:
-    value: float = table[position] if position < len(table) else lgamma(x)
+def tabled_lgamma(table: Any, position: float, x: float) -> float:
+    value: float = table[int(position)] if position < len(table) else lgamma(x)
     return value
 
 
@@ -82,13 +87,13 @@ def finite(coordinate: float) -> float:
 
 
 def power(x: float, exponent: float) -> float:
-    return float(np.float64(x) ** np.float64(exponent))
+    return np.float64(x) ** np.float64(exponent)
 
 
 def softplus(x: float) -> float:
     small = math.exp(-abs(x))
     total = 1 + small  # its log, corrected for this rounding, is as exact as log1p and quicker
-    return (x if x > 0 else 0.0) + (math.log(total) + (small - (total - 1)) / total)
+    return np.float64((x if x > 0 else 0.0) + (math.log(total) + (small - (total - 1)) / total))
 
 
 def logistic(x: float) -> float:
@@ -100,9 +105,13 @@ def not_negative(x: float) -> float:
     return 0.0 if x < 0 else x
 
 
-def times(scale: float, log_value: float) -> float:
-    """0 log 0 = 0."""
-    return 0.0 if scale == 0 else scale * log_value
+def if_not_negative(x: float) -> float:
+    return np.float64(x if x >= 0 else math.nan)
+
+
+def times(a: float, b: float) -> float:
+    """Zero times anything is zero, as in 0 log 0."""
+    return np.float64(0.0 if a == 0 or b == 0 else 1.0 * a * b)
 
 
 def divisor(log_value: float) -> float:

@@ -14,7 +14,7 @@ from tests.codegen import oracle_laws
 
 FUNCTIONS = {
     "log": np.log,
-    "log_probability": np.log,
+    "log_probability": lambda p: np.log(np.maximum(p, 0)),
     "exp": np.exp,
     "abs": np.abs,
     "lgamma": special.gammaln,
@@ -22,7 +22,21 @@ FUNCTIONS = {
     "pow": np.float_power,
     "logistic": special.expit,
     "softplus": lambda x: np.logaddexp(0, x),
-    "unless_cancelled": lambda difference, scale, other: np.where(difference < 1e-7 * scale, other, difference)[()],
+    "unless_cancelled": lambda difference, scale, other: np.where(abs(difference) >= 1e-6 * scale, difference, other)[
+        ()
+    ],
+    "if_not_negative": lambda x: np.where(x >= 0, x, np.nan)[()],
+    "times": lambda a, b: _times(a, b),
+    "is_impossible": lambda x: np.where(x > -np.inf, 0.0, 1.0)[()],
+    "float_sum": operator.add,
+    "float_difference": operator.sub,
+    "float_product": operator.mul,
+    "float_quotient": np.divide,
+    "float_negative": operator.neg,
+    "float_value": operator.pos,
+    "is_below": operator.lt,
+    "is_at_most": operator.le,
+    "is_equal": operator.eq,
     "not_negative": lambda x: np.maximum(x, 0),
 }
 COMPARISONS = {"eq": operator.eq, "ne": operator.ne, "le": operator.le, "lt": operator.lt}

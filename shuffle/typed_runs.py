@@ -14,6 +14,7 @@ from shuffle.data import Dataset, gather
 from shuffle.running import Plan, Result, RunOptions, Variable
 from shuffle.running.cache import cached_module
 from shuffle.running.variables import LOG_WEIGHT
+from shuffle.spot_check.typed import TypedCheck
 from typing_rules.model import Model, Sort
 from typing_rules.problems import NOWHERE, Problem, Rejected
 from typing_rules.sets import variables_of
@@ -32,7 +33,8 @@ def run(verdict: Verdict, source_hash: str, options: RunOptions) -> Result:
     entry = _choose_entry(verdict.program, options.entry)
     _check_entry(model, entry, tuple(options.keep))
     dataset = gather(model, options.data_files, options.data, options.assignments)
-    path, warnings = cached_extraction(verdict, source_hash, entry.name, options.optimize)
+    check = TypedCheck(verdict, source_hash, entry.name, options.optimize)
+    path, warnings = cached_extraction(verdict, source_hash, entry.name, options.optimize, check)
     if options.method:
         message = f"the method {options.method!r} has no effect, since a typed program says how it samples"
         warnings += (Problem("option", NOWHERE, message, hint="--entry chooses the definition to run"),)
@@ -47,14 +49,15 @@ def run(verdict: Verdict, source_hash: str, options: RunOptions) -> Result:
         warnings=(*warnings, *_ignored_evidence(model, entry, dataset)),
         estimates_evidence=entry.name in verdict.estimate_evidence,
         observed=_observed_columns(model, entry, dataset.values),
+        spot_check=check.of_module(path),
     )
     return running.run(plan, options)
 
 
 def cached_extraction(
-    verdict: Verdict, source_hash: str, entry: str, optimize: bool
+    verdict: Verdict, source_hash: str, entry: str, optimize: bool, check: TypedCheck | None = None
 ) -> tuple[Path, tuple[Problem, ...]]:
-    """The file that holds the entry's module, and the warnings that extracting it gave."""
+    """The file that holds the entry's module, and the warnings that extracting it gave. `check` sees it made."""
     program = verdict.program
     # A module names its source files in its errors, so the same text under another name is another module.
     files = sorted({node.span.file for node in (*program.model.laws.values(), *program.definitions.values())})
@@ -62,9 +65,8 @@ def cached_extraction(
     def extracted() -> tuple[str, tuple[Problem, ...]]:
         # A warm run never loads the compiler.
         from codegen.algebra.memory import forget_all
-        from codegen.extract import extract
 
-        extraction = extract(verdict, source_hash=source_hash, optimize=optimize, only=entry)
+        extraction = (check or TypedCheck(verdict, source_hash, entry, optimize)).extract()
         forget_all()  # numba comes next, and can use the room
         return extraction.source, extraction.warnings
 

@@ -11,6 +11,7 @@ from typing import Any
 from codegen import steps
 from codegen.algebra.conditions import implies
 from codegen.algebra.nodes import FALSE, TRUE, Expr
+from codegen.climbing import Climbing
 from codegen.emit import allocations, emit
 from codegen.lowering import ir, printing
 from codegen.lowering.draws import fail
@@ -99,6 +100,7 @@ class _Extractor:
         self._identifiers = {name: names.of(s if s.op == "symbol" else name, name) for name, s in declared.items()}
         variables = [symbols.arrays[variable.name] for variable in self._program.model.variables]
         self._module = Module(names, self._pipeline.tables, variables, guards_products=True)
+        self._climbing = Climbing(self._module)
         self._functions: list[ir.Function] = []
         self._methods: dict[str, _Method] = {}
         self._method_names = Names(_MODEL_ATTRIBUTES)
@@ -180,11 +182,12 @@ class _Extractor:
         if relative:
             targets = [self._symbols.arrays[name] for name in variables_of(definition.type.targets)]
             unfolded = steps.map_formulas(unfolded, lambda density: without_normaliser(density, targets))
-        stages = dict(self._pipeline.stages(unfolded))
+        climbs = definition.type.kind in (Kind.KERNEL, Kind.SAMPLER)
+        stages = dict(self._pipeline.stages(self._climbing.with_leaps(unfolded) if climbs else unfolded))
         *_, tuned = stages.values()
         returns = _RETURNS.get(definition.type.kind, "")
         self._stages[definition.name] = Compiled(list(params.values()), stages["integrate"], tuned, returns)
-        return tuned
+        return self._climbing.with_holds(tuned) if climbs else tuned
 
     def _is_finite(self, targets: VarSet) -> bool:
         return all(self._symbols.sorts[variable] is Sort.FINITE for variable in variables_of(targets))
@@ -250,6 +253,7 @@ class _Extractor:
             "identifiers": repr({name: used for name, used in self._identifiers.items() if name != used}),
             "tables": allocations(self._module),
             "table_count": str(len(self._module.builders)),
+            "leaps": repr(self._climbing.leaps),
             "moves": list(map(repr, self._module.moves)),
             **startup.layout_fields(),
             **functions,

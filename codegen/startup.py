@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import PurePath
 
-from codegen import steps
+from codegen import roles, steps
 from codegen.algebra.arithmetic import add, call, terms, weighted_sum
-from codegen.algebra.conditions import all_of, choose, equal, less, negation
-from codegen.algebra.laws import expand_laws
+from codegen.algebra.conditions import all_of, any_of, choose, equal, less, negation
+from codegen.algebra.laws import expand_laws, expand_laws_of
 from codegen.algebra.laws import law as law_of
 from codegen.algebra.nodes import (
     COUNT,
@@ -39,6 +40,9 @@ from typing_rules import schedule
 from typing_rules.model import LawDefinition, Sort
 from typing_rules.verdict import LoadCheck
 
+_MOST_LOG_LOSS = 3
+_EXTREME = 1e30  # a positive draw beyond this, or its reciprocal, is no start under any law
+
 
 class Startup:
     def __init__(self, symbols: Symbols, order: Sequence[schedule.Block], checks: Sequence[LoadCheck]) -> None:
@@ -66,12 +70,14 @@ class Startup:
         mend = [Grouping(tables, steps.written((step,)))((step,)) for step in self.mend()]
         yield "mend", "Move the missing variables towards a possible state.", regions(sum(mend, ()))
 
-    def layout_fields(self) -> dict[str, str | list[str]]:
+    def layout_fields(self) -> dict[str, str | list[str] | dict[str, str]]:
         """Its other fields of `schema.Layout`, as source."""
         return {
             "report_length": str(self.report_length),
             "constant_checks": list(map(repr, self.load_checks.described())),
             "laws": list(map(repr, self.laws())),
+            "law_sources": [repr((PurePath(law.span.file).name, law.span.line)) for law in self._risky],
+            "starts": {repr(name): repr(start) for name, start in roles.starts(self._symbols.model).items()},
         }
 
     def _instances(self, law: LawDefinition) -> tuple[Scope, Expr, tuple[Expr, ...]]:
@@ -113,11 +119,16 @@ class Startup:
         return steps.Loop(tuple(symbols), guard, (update(replace(draw, law=own)),))
 
     def _first_value(self, draw: steps.DrawLaw) -> Step:
-        variable = draw.variable.data.name
+        """A vague law draws values that no chain should start from. The runtime has put a moderate one in place."""
+        variable, sort = draw.variable.data.name, draw.value.data.values.sort
+        if sort not in ("real", "positive", "unit"):
+            return draw
+        moderate, result = self._symbols.read(variable, draw.indices), draw.value
         families = {d.family for law in self._symbols.laws[variable] for d in distributions_in(law.law)}
-        unbounded = self._symbols.sorts[variable] is Sort.POSITIVE and families.isdisjoint(("uniform", "beta"))
+        for value in (-moderate, moderate) if sort == "real" and "uniform" in families else (moderate,):
+            result = choose(_rules_out(draw, value), result, value)
         exact = equal(self._missing[number(self._variables.index(variable))], EXACTLY)
-        return replace(draw, result=choose(exact, draw.value, call("moderate", draw.value))) if unbounded else draw
+        return replace(draw, result=choose(exact, draw.value, result))
 
     def _violation(self, law: LawDefinition, scope: Scope) -> Expr:
         risk = _risky_terms(expand_laws(self._symbols.law_at(law, scope)))
@@ -176,6 +187,19 @@ class Startup:
         return steps.Propose(
             draw.variable, draw.indices, value, wide, FALSE, only_gains, reported=False, span=draw.span
         )
+
+
+def _rules_out(draw: steps.DrawLaw, value: Expr) -> Expr:
+    """Whether the law makes the value far less likely than its own draw, both as it is and on an unbounded scale."""
+    x, sort = draw.value, draw.value.data.values.sort
+    at_draw = expand_laws_of(draw.law, x)
+    at_value = substitute(at_draw, {x: value})
+    unlikely = less(at_value - at_draw, -_MOST_LOG_LOSS)
+    if sort != "real":
+        log_jacobian = call("log", x) + (call("log", 1 - x) if sort == "unit" else 0)
+        loss = at_value - at_draw + substitute(log_jacobian, {x: value}) - log_jacobian
+        unlikely = all_of(unlikely, less(loss, -_MOST_LOG_LOSS), less(1 / _EXTREME, x), less(x, _EXTREME))
+    return any_of(unlikely, equal(call("is_impossible", at_value), 1))
 
 
 def _risky_terms(log_density: Expr) -> Expr:

@@ -123,9 +123,13 @@ class Sample(Update):
 
 @dataclass(frozen=True)
 class Metropolis(Sample):
-    """As unfolded. `proposal` is a law of `value`, and reads the element's present value from the state."""
+    """As unfolded. `proposal` is a law of `value`, and reads the element's present value from the state.
+
+    A `leap` is a condition, and the law and log ratio that replace the proposal and its correction where it holds.
+    """
 
     proposal: Expr
+    leap: tuple[Expr, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)

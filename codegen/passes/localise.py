@@ -7,7 +7,7 @@ from dataclasses import replace
 from codegen import errors, steps
 from codegen.algebra.arithmetic import add, call, terms
 from codegen.algebra.arrays import replace_element, row
-from codegen.algebra.conditions import assuming, choose, conjuncts, equal, negation
+from codegen.algebra.conditions import all_of, assuming, choose, conjuncts, equal, negation
 from codegen.algebra.laws import expand_laws
 from codegen.algebra.least_squares import solved_residual
 from codegen.algebra.linear import varying_part
@@ -54,9 +54,11 @@ def _metropolis(step: steps.Metropolis) -> Step:
     components = tuple(map(index, x.data.axes))
     current = row(components, step.variable[(*step.indices, *components)])
     target = varying_part(computable(local_density(step, step.log_density), step), [x])
-    log_ratio = target - substitute(target, {x: current}) + _hastings(step, current)
+    leaping, leap, leap_ratio = step.leap or (FALSE, ZERO, ZERO)
+    log_ratio = target - substitute(target, {x: current}) + choose(leaping, leap_ratio, _hastings(step, current))
     possible = equal(call("is_impossible", _supports(target)), 0) if "undefined" in log_ratio.ops else FALSE
-    return steps.Propose(*place, x, computable_law(step.proposal, step), possible, log_ratio, span=step.span)
+    law = choose(leaping, leap, computable_law(step.proposal, step))
+    return steps.Propose(*place, x, law, all_of(negation(leaping), possible), log_ratio, span=step.span)
 
 
 def _hastings(step: steps.Metropolis, current: Expr) -> Expr:

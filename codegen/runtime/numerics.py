@@ -134,11 +134,6 @@ def representable(x: float) -> float:
     return TINY if x < TINY else 1 / TINY if x > 1 / TINY else x
 
 
-def moderate(x: float) -> float:
-    """Vague priors draw values that no chain should start from."""
-    return x if 1e-8 < x < 1e12 else 1.0
-
-
 def require_room(cells: float) -> None:
     if cells > MOST_CELLS:
         raise RunError("an exact sum here has more than 2^27 terms; sample those variables instead", "", 0)

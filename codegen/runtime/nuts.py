@@ -12,6 +12,7 @@ from codegen.runtime.numerics import log_add_exp
 MOST_DOUBLINGS = 10
 TARGET_ACCEPTANCE = 0.8
 DIVERGENT_ERROR = 1000.0
+MOST_STRIDES = 1000
 
 # Rows of `work`. An end of the trajectory is a position, a gradient and a momentum. A tree is the momenta of its
 # first and last points, and the sum of all its momenta.
@@ -46,9 +47,9 @@ def nuts(
     Returns 1 after a divergence, 0 otherwise, and -1 if the density is zero at the start.
     """
     adapting = clock[0] < clock[1]
-    start = density(position, gradient, *arguments)
     if adapting and not tuning[STARTED]:
-        start = _better_start(density, arguments, n, position, gradient, work, start, rng)
+        _ascend(density, arguments, n, position, gradient, work, rng)
+    start = density(position, gradient, *arguments)
     if not math.isfinite(start):
         return -1
     if not tuning[STARTED]:
@@ -134,24 +135,35 @@ def _merge_turns(n: int, work: Any, a: int, b: int) -> bool:
     return not (first > 0 and last > 0 and bridged)
 
 
-def _better_start(
-    density: Any, arguments: Any, n: int, position: Any, gradient: Any, work: Any, current: float, rng: Any
-) -> float:
-    """A draw from a vague prior can be hopeless. Take a point near the origin instead, if that is more probable."""
+def _ascend(density: Any, arguments: Any, n: int, position: Any, gradient: Any, work: Any, rng: Any) -> None:
+    """Go uphill by the gradient's signs, with a stride for each coordinate, for as long as that gains much.
+
+    No step size suits a cliff. Stopping well short of the top keeps the chains apart, and out of a funnel's neck.
+    """
+    best, much = -math.inf, 20.0 + 2 * n
     for d in range(n):
         work[CHOSEN_ROW, d] = position[d]
-    for _ in range(100):
-        for d in range(n):
-            position[d] = 4 * rng.random() - 2
-        value: float = density(position, gradient, *arguments)
-        if math.isfinite(value):
-            if not current >= value:
-                return value
+    for attempt in range(MOST_STRIDES):
+        value = density(position, gradient, *arguments)
+        if abs(value - best) < much:
             break
+        better = best < value < math.inf
+        for d in range(n):
+            stride = work[CANDIDATE_ROW, d]
+            if best == -math.inf:
+                stride = 0.25 if gradient[d] > 0 else -0.25
+            elif gradient[d] * stride > 0:
+                stride *= 2.0 if better else 0.7
+            else:
+                stride *= -0.5 if better else 0.25
+            if better:
+                work[CHOSEN_ROW, d] = position[d]
+            work[CANDIDATE_ROW, d], position[d] = stride, work[CHOSEN_ROW, d] + stride
+            if best == -math.inf and not better:
+                position[d] = (4 * rng.random() - 2) / (1 << attempt % 40)
+        best = value if better else best
     for d in range(n):
         position[d] = work[CHOSEN_ROW, d]
-    restored: float = density(position, gradient, *arguments)
-    return restored
 
 
 def _first_tuning(n: int, gradient: Any, work: Any, tuning: Any) -> None:

@@ -5,20 +5,21 @@ import math
 import operator
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from codegen.runtime.climbing import Climber
 from codegen.runtime.compiling import argument_names
 from codegen.runtime.schema import DataError, Definition, RunError
 from codegen.runtime.snapshots import copies_of, packed, put_back, unpacked
-from codegen.runtime.state import State
 
 MOST_JOINT_VALUES = 2**20
 
 
-class Runner(State):
+class Runner(Climber):
     _definitions: Mapping[str, Definition]
 
     def __init__(
@@ -28,12 +29,16 @@ class Runner(State):
         warmup: int = 1000,
         thin: int = 1,
         jit: bool = True,
+        init: Mapping[str, Any] | None = None,
     ) -> None:
-        """`data` holds sizes, constants and values by name. A `fix` takes `warmup` steps, then `thin` for each draw."""
+        """`data` holds sizes, constants and values by name, and `init` any values to start from.
+
+        A `fix` takes `warmup` steps, then `thin` for each draw.
+        """
         self.warmup, self.thin = warmup, thin
         # The last call that moved the state, with the state's versions after it, and the warm-up that it has had.
         self._warm: dict[tuple[Any, ...], int] = {}
-        super().__init__({} if data is None else data, rng, jit)
+        super().__init__({} if data is None else data, rng, jit, init)
 
     @property
     def acceptance(self) -> list[dict[str, Any]]:
@@ -50,9 +55,15 @@ class Runner(State):
         """Run a definition: a density returns its log, and an estimator its log weight."""
         definition, args = self._prepared(name, args)
         warmed = self._warm.get(self._moment(name, args), 0)
-        steps = self._steps(self.warmup, self.thin, warmed)
-        with self._uncounted(warmed < self.warmup and "warmed" in argument_names(definition.function)):
-            result = self._apply(definition.function, *args, jit=definition.jit, **steps)
+
+        def run(first: int, **override: int) -> Any:
+            steps = self._steps(self.warmup, self.thin, first) | override
+            return self._apply(definition.function, *args, jit=definition.jit, **steps)
+
+        with self._uncounted(warms_up := warmed < self.warmup and "warmed" in argument_names(definition.function)):
+            if warms_up:
+                warmed = self._climb(definition, warmed, self.warmup, self.warmup, partial(run, steps=1))
+            result = run(warmed)
         self._finished(name, args, max(self.warmup, warmed))
         if result is not None and math.isnan(result):
             raise self._failure(name, "is undefined at this state: a law's parameter is out of range")
@@ -194,8 +205,13 @@ class Runner(State):
             return max(warmup, warmed)  # it has no chain that continues
         if (count := min(most, warmup - warmed)) > 0:
             outputs = [self._output(variable, 0) for variable in definition.targets]
+
+            def run(first: int, count: int = 1) -> None:
+                self._apply(definition.sampler, np.zeros(count), *outputs, jit=True, **steps | {"warmed": first})
+
             with self._uncounted():
-                self._apply(definition.sampler, np.zeros(count), *outputs, jit=True, **steps)
+                if (climbed := self._climb(definition, warmed, warmed + count, warmup, run)) < warmed + count:
+                    run(climbed, warmed + count - climbed)
             self._arguments["clock"].fill(0)  # whatever runs next is not warming up
             warmed += count
             self._warm = {self._moment(name, ()): warmed}
@@ -245,7 +261,7 @@ class Runner(State):
                 held = [variable for variable in definition.given if variable not in definition.targets]
                 self._no_start = self._make_possible(jit=True, held=held)
             if self._no_start:
-                raise RunError(self._no_start, *definition.source)
+                raise RunError(*self._no_start)
         if definition.constraint and not self._apply(definition.constraint, *args):
             raise self._failure(name, "is called where the constraint in its type is false")
         return definition, args

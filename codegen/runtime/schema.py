@@ -1,5 +1,6 @@
 """How a generated module describes its model's names, and the errors that it raises."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 # In `missing`, 1 asks for a value to start from, and this for an exact draw.
@@ -63,6 +64,16 @@ class Move(NamedTuple):
     tally: str
 
 
+class Start(NamedTuple):
+    """What is known of a continuous variable's part in the model."""
+
+    anchors: tuple[tuple[str, bool], ...] = ()  # the variables that are centred on it, and whether in their logs
+    products: tuple[tuple[str, ...], ...] = ()  # of the names that it is multiplied by
+    spread: bool = False  # it is the spread of others, and no location
+    nested: bool = False  # its own location or spread is a variable
+    bent: bool = False  # some law reads it through a function, a power or a divisor, which may level off
+
+
 class Layout(NamedTuple):
     """A `report` holds the number of failures, then which check or law failed last, then at which indices."""
 
@@ -80,4 +91,7 @@ class Layout(NamedTuple):
     # probability is, the variables that hold those.
     laws: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = ()
     mend: Any = None
+    law_sources: tuple[tuple[str, int], ...] = ()  # the file and line of each of `laws`
     moves: tuple[Move, ...] = ()
+    starts: Mapping[str, Start] = {}
+    leaps: Mapping[str, str] = {}  # for each number that `mh` moves, the array that tells it where to leap

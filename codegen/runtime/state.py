@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from codegen.runtime.loading import MOST_AXES, convert, element_name, load_data
 from codegen.runtime.schema import EXACTLY, DataError, Layout, RunError
+from codegen.runtime.starting import given_starts, moderate_values, off_the_edge
 from codegen.runtime.workspace import Workspace
 
 # Below this many elements, set-up code runs sooner as it is than numba could compile it.
@@ -19,7 +20,7 @@ ELEMENT_MARK = "\x00"  # in the message of an error, it stands for the indices i
 class State(Workspace):
     _layout: Layout
 
-    def __init__(self, data: Mapping[str, Any], rng: Any, jit: bool) -> None:
+    def __init__(self, data: Mapping[str, Any], rng: Any, jit: bool, init: Any = None) -> None:
         layout = self._layout
         super().__init__(layout.tables, rng, jit)
         self.sizes, self.labels, values, self.notes = load_data(layout.domains, layout.fields, data)
@@ -32,9 +33,14 @@ class State(Workspace):
             "versions": np.zeros(len(self._variables), np.int64),
             "built": np.full(layout.table_count, -1, np.int64),
             "missing": self._missing,
+            "climbing": np.zeros(len(self._variables), np.int64),
             "underflows": np.zeros(len(self._variables), np.int64),
             "culprit": np.zeros(1 + MOST_AXES, np.int64),  # a rank, and then indices
         }
+        starts = {} if init is None else given_starts(init, layout, values, self.sizes, self.labels)
+        self._started = set(starts)
+        for name, start in starts.items():
+            self._values[name][...] = start
         for name, size in self.sizes.items():
             self._arguments[layout.identifiers.get(name, name)] = size
         for name in layout.fields:
@@ -42,8 +48,8 @@ class State(Workspace):
         self._large = sum(array.size for array in self._values.values()) > WORTH_COMPILING
         self._check_constants()
         self._draw_missing()
-        # Why the state is impossible, if it is; None when that has to be found out again.
-        self._no_start: str | None = self._make_possible(jit=self._large)
+        # Why the state is impossible, with the file and line, if it is; None when that has to be found out again.
+        self._no_start: list[Any] | None = self._make_possible(jit=self._large)
         self._assignments = 0
 
     def __getitem__(self, name: str) -> NDArray[Any]:
@@ -137,18 +143,40 @@ class State(Workspace):
                 at = ", ".join(f"{binder} = {value}" for binder, value in zip(binders, failure[2:], strict=False))
                 raise DataError(f"{message} (at {at})" if at else message, name)
 
+    def _unstarted(self, held: Container[str] = ()) -> NDArray[np.int64]:
+        """`missing`, less those `held` and those that still have the start that they were given."""
+        kept = [name in held or (name in self._started and self._known[name] is False) for name in self._variables]
+        return np.where(kept, 0, self._missing)
+
+    def _known_numbers(self) -> dict[str, NDArray[Any]]:
+        drawn = {name for name, missing in zip(self._variables, self._unstarted(), strict=True) if missing}
+        fields = self._layout.fields
+        return {name: self._values[name] for name in fields if name not in drawn and not fields[name].domain}
+
     def _draw_missing(self) -> None:
         """Draw from the laws. A large model's finite variables and simplexes start uniform, if that is possible."""
-        remaining, rng = self._missing.copy(), self._arguments["rng"]
+        remaining, rng = self._unstarted(), self._arguments["rng"]
         for position, name in enumerate(self._variables):
             field, array = self._layout.fields[name], self._values[name]
             if self._large and remaining[position] and field.domain:
                 size, remaining[position] = self.sizes[field.domain], 0
                 array[...] = rng.integers(size, size=array.shape) if field.sort == "finite" else 1 / size
-        work = sum(self._values[name].size for name, drawn in zip(self._variables, remaining, strict=True) if drawn)
-        self._apply(self._layout.draw_missing, jit=work > WORTH_COMPILING, missing=remaining)
+        self._draw_moderately(remaining)
         if self._large and self._impossible(jit=True) is not None:
-            self._apply(self._layout.draw_missing, jit=True)
+            self._draw_moderately(self._unstarted())
+
+    def _draw_moderately(self, missing: NDArray[np.int64]) -> None:
+        """`draw_missing` finds a moderate value in each number's place, and leaves it there if its law allows."""
+        layout, known = self._layout, self._known_numbers()
+        drawn = {name: self._values[name] for name, flag in zip(self._variables, missing, strict=True) if flag}
+        for name, array in drawn.items():
+            if role := layout.starts.get(name):
+                array[...] = moderate_values(role, layout.fields[name].sort, array.shape, known, self._arguments["rng"])
+        work = sum(array.size for array in drawn.values())
+        self._apply(layout.draw_missing, jit=work > WORTH_COMPILING, missing=missing)
+        for name, array in drawn.items():
+            if layout.fields[name].sort == "Simplex":
+                off_the_edge(array)
 
     def _impossible(self, jit: bool) -> NDArray[np.int64] | None:
         """Which law is zero at which indices, if any is."""
@@ -159,21 +187,25 @@ class State(Workspace):
         self._apply(self._layout.find_impossible, jit=jit, report=report)
         return report[1:] if report[0] else None
 
-    def _make_possible(self, jit: bool, held: Container[str] = ()) -> str:
-        """Move the variables that were not supplied, except those `held`, to a possible state. Says why it failed."""
-        layout = self._layout
-        missing = self._missing * np.array([name not in held for name in self._variables], np.int64)
+    def _make_possible(self, jit: bool, held: Container[str] = ()) -> list[Any]:
+        """Move the variables that have no given value, except those `held`, to a possible state. Says why it failed."""
+        layout, missing = self._layout, self._unstarted(held)
         for sweep in range(SEARCH_SWEEPS):
             if (report := self._impossible(jit)) is None:
                 break
-            name, involved, _ = layout.laws[report[0]]
+            (name, involved, _), (file, line) = layout.laws[report[0]], layout.law_sources[report[0]]
             index = tuple(report[1 : 1 + len(self._shape(name))].tolist())
             reason = f"{element_name(name, index)} has probability zero, or its law has a parameter out of range"
-            if not any(missing[self._variables.index(variable)] for variable in involved):
-                raise DataError(reason, name, index)
-            if layout.mend is None or sweep == SEARCH_SWEEPS - 1:
-                return f"no possible start was found: {reason}. The data may be impossible; else supply a start"
+            started = " and ".join(v for v in involved if v in self._started and self._known[v] is False)
+            stuck = not any(missing[self._variables.index(variable)] for variable in involved)
+            if stuck and not started:
+                raise DataError(f"{reason} (line {line} of {file})", name, index)
+            if stuck or layout.mend is None or sweep == SEARCH_SWEEPS - 1:
+                if started:
+                    return [f"the start given for {started} is impossible: {reason}", file, line]
+                advice = "The data may be impossible; else supply a start"
+                return [f"no possible start was found: {reason}. {advice}", file, line]
             # An occasional careless sweep leaves a dead end.
             penalty = np.array([1.5 if sweep % 20 == 19 else 40.0])
             self._apply(layout.mend, jit=self._large, missing=missing, penalty=penalty)
-        return ""
+        return []

@@ -7,7 +7,9 @@ COUNTS = (10**5, 3 * 10**9, 10**14, 10**15)
 
 def plain(s):
     s.offer("exact")
-    return s.column("x", "Real", lambda d, i: d.pick(0, 0, 1) if d.has("exact") and d.special(i) else d.normal())
+    return s.column(
+        "x", "Real", lambda d, i: d.pick(0, 0, 1) if d.has("exact") and d.special(i) else d.normal() * d.steep
+    )
 
 
 def positive(s):
@@ -23,7 +25,7 @@ def dose(s):
     def make(d, i):
         if d.has("control") and d.special(i):
             return 0
-        return d.pick(1, 2, 3, 5) if sort == "Count" else d.between(0.1, 4)
+        return d.steep * (d.pick(1, 2, 3, 5) if sort == "Count" else d.between(0.1, 4))
 
     return s.column("dose", sort, make)
 
@@ -59,8 +61,28 @@ def head(s):
     return s.pick(product**1.5, sqrt(product), log(1 + product), ((stage - crest) ** 2) ** 0.5)
 
 
+def whole(s):
+    """Above zero, by arithmetic on whole numbers that integers would get wrong."""
+
+    def count(*options):
+        return s.column("m", "Count", lambda d, i: d.pick(*options))
+
+    return s.pick(
+        lambda: 2 ** count(68, 69, 70, 71) / 2.0**70,
+        lambda: 10 ** -count(0, 1),
+        lambda: count(1, 2, 3) ** -1,
+        lambda: count(1, 2, 7) / count(2, 3),
+        lambda: count(15, 16) ** count(16, 17) / 1e20,
+        lambda: (count(10**15 + 2, 10**15 + 3) - count(10**15, 10**15 + 1)) ** 2 / 4,
+        lambda: (1 + flag(s) + flag(s)) / 2,
+        lambda: count(1, 2, 3) * 1e-13 * 1e13,
+        lambda: (ROW + 1) ** 30 / (ROW + 2) ** 30 + 1 if s.axes else count(1, 2),
+    )()
+
+
 def above_zero(s):
     return s.pick(
+        lambda: whole(s),
         lambda: positive(s),
         lambda: positive(s),
         lambda: size(s),
@@ -93,6 +115,7 @@ def covariate(s):
         lambda: plain(s),
         lambda: flag(s),
         lambda: log(positive(s)),
+        lambda: s.pick(lambda: 1 - flag(s), lambda: threshold(s), lambda: ROW if s.axes else flag(s))(),
         lambda: not_negative(s),
         lambda: not_negative(s),
         lambda: size(s),

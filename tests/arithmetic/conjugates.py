@@ -20,7 +20,7 @@ class Normal:
         self.variance = None  # an unknown, where it is conjugate
         self.spread = self._spread()
         s.scaled = self.variance is not None and s.chance(0.7)
-        s.offer("offset", "close")
+        s.offer("offset", "close", "units")
 
     def _spread(self):
         """A function that gives a row's standard deviation."""
@@ -84,6 +84,8 @@ class Normal:
             centre = s.declare("centre", "Real", axes, _origin).element
             width = s.unit if s.unit and s.chance(0.6) else self._width(lambda d: 3 * d.signal, axes)
             level.law = Law("normal", centre, width)
+            if width is s.unit:
+                level.make = lambda d, k=0: _origin(d, k) + d.unit * d.normal()
             if kind == "switch":
                 shift = s.unit or s.constant("shift", "Real", lambda d: d.signal)
                 level.law = Branch(columns.switch(s), Law("normal", centre + shift, width), level.law)
@@ -142,14 +144,19 @@ def normal(s):
     kind = s.pick("level", "level", "line", "line", "slope", *(["weights", "weights", "walk", "walk"] if whole else []))
     base = None if kind == "slope" else getattr(parts, "level" if kind == "line" else kind)()
     slope = parts.slope() if kind in ("line", "slope") else None
+    included = columns.switch(s) if slope and s.chance(0.12) else None
+    if logged := s.chance(0.08):
+        s.features = [feature for feature in s.features if feature not in ("offset", "apart", "units")]
     for _ in repeats:
         s.guard = columns.guard(s) if s.axes and s.chance(0.3) else None
-        mean = base if not slope else slope() if base is None else base + slope()
-        law = Law("normal", mean, parts.spread())
+        terms = [base] * (base is not None) + ([included * slope() if included else slope()] if slope else [])
+        mean = sum(terms[1:], terms[0])
+        sort = "Positive" if logged else "Real"
+        law = Law("lognormal" if logged else "normal", mean, parts.spread())
         if s.guard is not None:
             s.offer("fill")
-            law = Branch(s.guard, law, _excluded(s, "Real"))
-        s.observe("Real", law)
+            law = Branch(s.guard, law, _excluded(s, sort))
+        s.observe(sort, law)
 
 
 def _shape(s):
@@ -235,6 +242,20 @@ def naive_bayes(s):
         p = s.unknown("p", "Unit", ("Groups",), lambda d, k: d.between(0.1, 0.9), Law("beta", 1, 1), shape="beta")
         s.observe("Count", Law("binomial", total(GROUP), p(GROUP)), ("Groups",), "tally")
         s.observe("Bool", Law("flip", p(kind())), (), "seen")
+
+
+def occupancy(s):
+    """A `Bool` for each row, as a factor of its parameter."""
+    unknown, *_ = s.pick(_rates, _chances)(s, ())
+    size, share = (
+        unknown(),
+        s.unknown("share", "Unit", (), lambda d: d.between(0.2, 0.8), Law("beta", 1, 1), shape="beta"),
+    )
+    present = s.unknown("present", "Bool", s.axes, lambda d, i: d.pick(0, 1), Law("flip", share()), shape="finite")
+    if size.sort == "Unit":
+        s.observe("Count", Law("binomial", columns.trials(s), present.element * size()))
+    else:
+        s.observe("Count", Law("poisson", present.element * size() * columns.not_negative(s)))
 
 
 def latent_count(s):

@@ -1,7 +1,7 @@
 """Models with no conjugate structure: any law, whose parameters mix unknowns with a row's data."""
 
 from tests.arithmetic import columns
-from tests.arithmetic.syntax import Branch, Law, absolute, apply, exp, log, logistic, sqrt
+from tests.arithmetic.syntax import Branch, Law, Term, absolute, apply, exp, log, logistic, sqrt
 
 MOST_UNKNOWNS = 3
 _PRIORS = {
@@ -105,10 +105,7 @@ class Curve:
             return s.pick(lambda: weight + (1 - weight) * logistic(self.linear()), lambda: weight * columns.flag(s))()
 
         return s.pick(
-            lambda: exp(-u("Positive") * columns.not_negative(s)),
-            lambda: 1 - exp(-u("Positive") * columns.not_negative(s)),
-            lambda: 1 - exp(-exp(self.linear())),
-            lambda: logistic(self.linear()),
+            *[self.link] * 5,
             lambda: logistic(u("Real") + log(columns.dose(s))),
             lambda: logistic(u("Real") + u("Positive") * log(columns.dose(s))),
             lambda: 1 - (1 - u("Unit")) ** columns.dose(s),
@@ -117,6 +114,27 @@ class Curve:
             lambda: mixed(u("Unit")),
             hill,
         )()
+
+    def link(self):
+        """The usual links, which must hold however far out their argument is."""
+        s = self.s
+        s.offer("steep")
+        return s.pick(
+            lambda: exp(-self.unknown("Positive") * columns.not_negative(s)),
+            lambda: 1 - exp(-self.unknown("Positive") * columns.not_negative(s)),
+            lambda: 1 - exp(-exp(self.linear())),
+            lambda: logistic(self.linear()),
+            lambda: s.pick(lambda x: 1 / (1 + exp(-x)), lambda x: 1 - logistic(x))(self.linear()),
+        )()
+
+    def softmax(self):
+        s = self.s
+        s.offer("offset")
+
+        def make(d, v):
+            return d.normal() + d.has("offset") * d.shared("logits", 50, 800, -800)
+
+        return Term("softmax", s.unknown("logit", "Real", ("Words",), make, Law("normal", 0, 1000))())
 
     def linear(self):
         slope = self.unknown("Real") * columns.covariate(self.s)
@@ -165,6 +183,7 @@ class Curve:
         sort, law = s.pick(
             *[("Bool", lambda: Law("flip", self.chance()))] * 3,
             ("Bool", lambda: Law("flip_logit", self.real())),
+            ("Words", lambda: Law("categorical", self.softmax())),
             *[("Count", lambda: Law("binomial", s.pick(lambda s: 30, columns.trials)(s), self.chance()))] * 3,
             *[("Count", lambda: Law("binomial", columns.trials(s), self.rare()))] * 2,
             *[("Count", lambda: Law("poisson", self.rate()))] * 3,
@@ -198,4 +217,7 @@ def curve(s):
     s.guard = None
     if condition is None and s.chance(0.06):  # a change point
         condition = apply("<", columns.plain(s) / 3, parts.unknown("Real"))
+    elif condition is None and not s.unknowns[0].is_finite and s.chance(0.12):  # a mixture with a plain law
+        genuine = s.unknown("genuine", "Bool", s.axes, lambda d, i: d.pick(0, 1, 1), Law("flip", 0.8), shape="finite")
+        condition = genuine.element
     s.observe(sort, law if condition is None else Branch(condition, law, PLAIN_LAWS[sort]))

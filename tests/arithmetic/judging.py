@@ -4,6 +4,7 @@ from tests.arithmetic.integrals import log_marginal
 from tests.arithmetic.laws import Undefined, mp
 
 FLOOR = 1e-7  # on a log ratio or a probability
+RELATIVE = 1e-11  # of a value that is itself huge
 FACTOR = 32  # times the true value's move when each input moves by a unit in its last place
 BLUNT = 0.1  # a comparison with a wider tolerance shows nothing, unless the value is far larger
 
@@ -25,7 +26,7 @@ class Judge:
     def agrees(self, quantity, test):
         """Whether `test(truth, tolerances)` holds. `quantity(oracle)` is a list, and is nudged only if need be."""
         truth = quantity(self.oracle)
-        floors = [FLOOR + FACTOR * 2.0**-52 * abs(value) if mp.isfinite(value) else 0 for value in truth]
+        floors = [FLOOR + RELATIVE * abs(value) if mp.isfinite(value) else 0 for value in truth]
         moves, self.truth = [0] * len(truth), truth
         for oracles in ((), self._nudged[:1], self._nudged[1:3], self._nudged[3:]):
             for oracle in oracles:

@@ -43,8 +43,13 @@ def log_complement(n, p):
     return n * (log(1 - p) if p > 1e-60 else -p)
 
 
+def difference(a, b):
+    """Exact within reason, so that a chance keeps its distance from 1."""
+    return mp.fsub(a, b, prec=20_000)
+
+
 def logistic(x):
-    return 1 / (1 + mp.exp(-x))
+    return difference(1, logistic(-x)) if x > 0 else 1 / (1 + mp.exp(-x))
 
 
 def normal(x, mean, sd):

@@ -29,12 +29,12 @@ def _power(a, b):
 
 
 def _exp(x):
-    require(x < 1e6)
-    return mp.exp(x)
+    require(x < 1e4)
+    return mp.exp(x if x > -1e30 or x == mp.ninf else -1e30)
 
 
 _EXACTLY = _ARITHMETIC | {"/": _quotient, "^": _power, "exp": _exp, "log": laws.log, "logistic": laws.logistic}
-_EXACTLY["sqrt"] = lambda x: _power(x, mp.mpf(0.5))
+_EXACTLY |= {"-": laws.difference, "sqrt": lambda x: _power(x, mp.mpf(0.5))}
 
 
 class Oracle:
@@ -86,8 +86,11 @@ class Oracle:
             if len(key) <= len(axes):
                 return tuple(self.lift(state[(*key, n)]) for n in range(self.sizes[axes[-1]]))
             return self.lift(state[key])
-        if op == "number":
-            return mp.mpf(args[0])
+        if op in ("number", "index"):
+            return mp.mpf(at.get(args[0], args[0]))
+        if op == "softmax":
+            weights = [_exp(logit) for logit in self.value(args[0], state, at)]
+            return tuple(weight / sum(weights) for weight in weights)
         if op == "sum":
             return sum(self.value(args[2], state, at | {args[0]: n}) for n in range(self.sizes[args[1]]))
         if op in _CONDITIONS:
@@ -128,6 +131,8 @@ class Oracle:
                 return
             if term.op == "read" and (read := self._key(term, state, at)) in state:
                 found[read] = None
+            elif term.op == "read":  # a whole row
+                found.update((key, None) for key in self.keys(read[0]) if key[: len(read)] == read)
             for arg in term.args:
                 if isinstance(arg, Term):
                     visit(arg, at)

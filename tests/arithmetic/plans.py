@@ -12,6 +12,7 @@ _MODELS = {
     conjugates.normal: 36,
     conjugates.counts: 21,
     conjugates.naive_bayes: 2,
+    conjugates.occupancy: 2,
     conjugates.latent_count: 2,
     conjugates.small_shapes: 3,
 }

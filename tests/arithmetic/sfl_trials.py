@@ -7,6 +7,7 @@ import traceback
 from functools import lru_cache
 
 from tests.arithmetic import plans, updates
+from tests.arithmetic.changes import CHANGES
 from tests.arithmetic.gradients import check_glide
 from tests.arithmetic.integrals import Unsolved, log_marginal
 from tests.arithmetic.judging import Judge, Wrong
@@ -54,9 +55,19 @@ def _in_range(oracle, state):
     )
 
 
+def _changed(program, seed):
+    """The data of the seed before, after a change that must not matter."""
+    found = example(program, seed - 1)
+    for change in random.Random(seed).sample(CHANGES, 2) if found else ():
+        if (changed := change(program.sketch, *found)) and changed[1] != found[1]:
+            return Oracle(program.sketch.declared, changed[0]), changed[1]
+    return None
+
+
 def trial(seed, jit=False):
     program, module = prepared(seed // SEEDS_A_TEXT)
-    if not (found := example(program, seed)):
+    last = seed % SEEDS_A_TEXT == SEEDS_A_TEXT - 1
+    if not (found := (last and _changed(program, seed)) or example(program, seed)):
         return Outcome("skipped", "no data was found for the model", program.text)
     return judged(program, module, *found, seed, jit)
 

@@ -78,6 +78,9 @@ class Data(dict):
         self.sizes = sizes | sketch.fixed_sizes
         self.oracle = Oracle(sketch.declared, self.sizes)
         self.unit = sketch.unit or (1e-9 if self.has("close") else 1) * self.pick(1.0, 1.0, 0.3, 1e-3, 250.0)
+        if self.has("units") and not sketch.unit:
+            self.unit *= self.pick(1e-30, 1e-12, 1e12, 1e30)
+        self.steep = self.pick(10, 30, 150) if self.has("steep") else 1
         self.signal = self.unit * (1e9 if self.has("close") else 2)
 
     def has(self, feature):
@@ -107,6 +110,8 @@ class Data(dict):
         else:
             family, parameters = self.oracle.law_of(key, self)
             floats = [[*map(float, p)] if isinstance(p, tuple) else float(p) for p in parameters]
+            if self.has("steep") and family in ("flip", "binomial") and 0 < parameters[-1] < 1 and self.special(1):
+                floats[-1] = 0.5  # an outlier
             value = laws.SIMULATE[family](self.generator, *floats)
         self[key] = float(value) if item.sort in CONTINUOUS else value
         return self[key]

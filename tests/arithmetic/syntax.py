@@ -10,7 +10,7 @@ _TIGHTNESS = {"&&": 1, **dict.fromkeys(COMPARISONS, 2), "+": 3, "-": 3, "*": 4, 
 
 
 class Term:
-    """`op` is an operator, a function, or one of `number`, `index`, `read` and `sum`."""
+    """`op` is an operator, a function, or one of `number`, `index`, `read`, `sum` and `softmax`."""
 
     def __init__(self, op, *args):
         self.op, self.args = op, args
@@ -26,6 +26,8 @@ class Term:
             return args[0] + (f"[{', '.join(map(str, args[1:]))}]" if args[1:] else "")
         if op == "sum":
             return f"sum({args[0]} in {args[1]}, {args[2]})"
+        if op == "softmax":
+            return f"exp({args[0]}) / sum(v in Words, exp({args[0]}[v]))"
         if op == "neg":
             return f"-{args[0].inside(7)}"
         if op not in _TIGHTNESS:

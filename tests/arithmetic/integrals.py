@@ -73,12 +73,21 @@ def _connected(oracle, state, factors, hidden):
     def at(value):
         return _integral(oracle, state | {key: value}, factors, hidden - {key})
 
+    if at(_inside(oracle, item)) == IMPOSSIBLE:
+        return IMPOSSIBLE
     if item.shape == "beta":
         return _dirichlet(lambda x: at(x[0]), 2)
     if item.shape == "dirichlet":
         return _dirichlet(at, oracle.sizes[item.over])
     constant, shape, rate = gamma_form(at, _POWER[item.shape])
     return constant + lgamma(shape) - shape * log(rate)
+
+
+def _inside(oracle, item):
+    """The first of the points that its family is fitted at."""
+    if item.over:
+        return (mp.one / oracle.sizes[item.over],) * oracle.sizes[item.over]
+    return mp.one / 2 if item.shape == "beta" else mp.one
 
 
 def _confirm(predicted, actual, size=0):

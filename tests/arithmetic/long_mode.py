@@ -1,6 +1,7 @@
 """The long mode: `python -m tests.arithmetic`. It prints its figures, and fails on a wrong number or a false error."""
 
 import argparse
+import gc
 import hashlib
 import importlib
 import itertools
@@ -14,6 +15,7 @@ from collections import Counter, defaultdict, deque
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from codegen.algebra.memory import forget_all
 from tests.arithmetic.outcome import FAILURES, STATUSES
 
 SHARES = {"sfl": 0.7, "stan": 0.15, "prob": 0.15}  # of the programs, when no language is named
@@ -36,6 +38,8 @@ def _digest(text):
 def run_batch(language, seeds, compiled):
     """The first seeds of the batch's first `compiled` texts run under numba."""
     trials, rows = trials_of(language), []
+    gc.set_threshold(50_000, 20, 100)  # the algebra's caches make each full collection slow
+    forget_all()
     apart = getattr(trials, "SEEDS_A_TEXT", 1)
     for seed in seeds:
         start, jit = time.process_time(), compiled > 0 and seed % apart == 0

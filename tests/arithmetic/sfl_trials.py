@@ -130,7 +130,7 @@ def _conditional(judge, module, state, seed, jit):
 def _importance(judge, module, state, seed, jit):
     watched, program = _watched(judge, module, state, seed, jit), judge.program
     key, held = (program.target.name,), [item.name for item in program.held]
-    for _ in range(2):
+    for _ in range(3):
         old, value, there = watched.value(key), watched.call(), watched.state()
         if value == mp.ninf and there[key] == old and not program.target.is_finite:
             continue  # a proposal outside the support may be left unwritten

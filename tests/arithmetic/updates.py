@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cache
 from typing import NamedTuple
 
 from tests.arithmetic.integrals import gamma_form, log_sum
@@ -103,45 +104,49 @@ def cumulative(judge, site):
 
 
 def _check_finite(judge, watched, site, calls):
+    @cache
     def drawn(u):
         watched.replay({site.positions.start: float(u)})
         return watched.value(site.key)
 
+    def measured(size, points):
+        return list(itertools.accumulate(_shares(drawn, size, points)))
+
+    def near(totals, slack, points):
+        return all(abs(a - b) <= slack for a, b in zip(measured(len(totals), points), totals, strict=True))
+
     def inverts(totals, tolerances):
         slack = max(tolerances)
         ends = [(k, low + slack, high - slack) for k, (low, high) in enumerate(itertools.pairwise([0, *totals]))]
-        return all(drawn(low) == k == drawn(high) for k, low, high in ends if low < high)
+        if all(drawn(low) == k == drawn(high) for k, low, high in ends if low < high):
+            return True
+        # The values may lie along the unit interval in another order, and in several pieces.
+        return any(drawn(a) > drawn(b) for a, b in itertools.pairwise(_grid(8))) and near(totals, slack, 8)
 
-    quantity = cumulative(judge, site)
-    if judge.agrees(quantity, inverts):
+    if judge.agrees(cumulative(judge, site), inverts):
         return
-    # The values may lie along the unit interval in another order, and in several pieces.
-    for points in (9, 65, 1025):
-        shares, ordered = _shares(drawn, len(judge.truth), points)
-        totals = list(itertools.accumulate(shares))
-        if all(abs(a - b) <= max(judge.tolerances) for a, b in zip(totals, judge.truth, strict=True)):
-            judge.compared += 1
-            return
-        if ordered and points > 9 and "Words" not in [item.sort for item in judge.program.sketch.observed]:
-            break
-    raise judge.wrong("the weights of a finite draw", totals, _where(site))
+    if not any(near(judge.truth, max(judge.tolerances), points) for points in (64, 512)):  # a piece may be short
+        raise judge.wrong("the weights of a finite draw", measured(len(judge.truth), 512), _where(site))
+    judge.compared += 1
 
 
-def _shares(drawn, size, points):
-    shares, order = [0.0] * size, []
+def _grid(intervals):
+    return [LAST * n / intervals for n in range(intervals + 1)]
+
+
+def _shares(drawn, size, intervals):
+    shares = [0.0] * size
 
     def measure(low, high):
-        if low[1] == high[1] or high[0] - low[0] < 1e-8:
-            shares[low[1]] += high[0] - low[0]
-            order.append(low[1])
+        if drawn(low) == drawn(high) or high - low < 1e-8:
+            shares[drawn(low)] += high - low
         else:
-            middle = ((low[0] + high[0]) / 2, drawn((low[0] + high[0]) / 2))
-            measure(low, middle)
-            measure(middle, high)
+            measure(low, (low + high) / 2)
+            measure((low + high) / 2, high)
 
-    for low, high in itertools.pairwise((u, drawn(u)) for u in (LAST * n / (points - 1) for n in range(points))):
+    for low, high in itertools.pairwise(_grid(intervals)):
         measure(low, high)
-    return shares, order == sorted(order)
+    return shares
 
 
 def _implied(calls):

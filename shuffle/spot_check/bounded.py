@@ -18,6 +18,10 @@ class Undecided(Exception):
     """The plain evaluation cannot settle this value."""
 
 
+class TooLarge(Undecided):
+    """It would take too much room or work."""
+
+
 class Bounded:
     """A bound that is the float 0 marks whole numbers, which are exact. An index is an integer until it is used."""
 

@@ -1,6 +1,9 @@
 """The time that a spot check may take."""
 
+import gc
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 SHARE_OF_RUN = 0.05
 LEAST_SECONDS = 0.3
@@ -9,6 +12,17 @@ _MARGIN = 0.85  # of the allowance; the rest is for the operation that is under 
 
 class OutOfTime(Exception):
     pass
+
+
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """Once numba has compiled, one full collection of garbage takes a third of the least allowance."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(*thresholds[:2], 10**9)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 class Clock:

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from shuffle.spot_check import laws
-from shuffle.spot_check.bounded import Bounded, Undecided, bounded, measured
+from shuffle.spot_check.bounded import Bounded, TooLarge, Undecided, bounded, measured
 from shuffle.spot_check.evaluation import Evaluation
 from shuffle.spot_check.findings import HARMLESS, SAFETY, Findings, allowance, span_of
 from shuffle.spot_check.functions import log
 from shuffle.spot_check.nodes import Node
+from shuffle.spot_check.shaking import Shaken, by_experiment
 from shuffle.spot_check.slopes import Comparison, along_a_line
 
 _Point = TypeVar("_Point")
@@ -23,13 +24,23 @@ _CERTAIN = 30.0  # a log ratio past which a proposal's fate is settled
 _NEVER_CLIPPED = 1e-200
 
 
+class Form(NamedTuple):
+    """A way to evaluate a density."""
+
+    formula: Node
+    most_cells: float = math.inf
+    is_shaken: bool = False
+
+
 class Site:
     """A step of the program, as `codegen.probes.building` describes it."""
 
     def __init__(self, described: Mapping[str, Any], nodes: Sequence[Node]) -> None:
         self.kind, self.step, self.definition = described["kind"], described["step"], described["definition"]
-        self.name, self.span = described.get("name", ""), span_of(described["span"])
-        self.densities, self.locals = ([nodes[n] for n in described[key]] for key in ("densities", "locals"))
+        self.name, self.span = str(described.get("name", "")), span_of(described["span"])
+        *whole, last = (nodes[n] for n in described["densities"])
+        self.forms = [*(Form(density, _MOST_AS_WRITTEN) for density in whole), Form(last), Form(last, is_shaken=True)]
+        self.locals = [nodes[n] for n in described["locals"]]
         self.nodes = {k: nodes[described[k]] for k in ("variable", "value", "proposal", "result") if k in described}
 
 
@@ -59,50 +70,56 @@ class Visit:
         array, at = self._place
         return array[at].copy()
 
-    def _evaluated(self, formula: Node, value: Any = None, *, state: Any = None, most: float = math.inf) -> Bounded:
+    def _evaluated(self, form: Form | Node, value: Any = None, *, state: Any = None) -> Bounded:
         """With `value` for the step's own symbol, and with `state` in its element."""
+        formula, most, is_shaken = form if isinstance(form, Form) else Form(form)
         given, cells = dict(self.given), 0
 
         def spend(more: int) -> None:
             nonlocal cells
             if (cells := cells + more + _CELLS_A_STEP) > most:
-                self.site.densities.remove(formula)
-                raise Undecided("too large")
+                raise TooLarge
             self.spend(more)
+
+        def evaluated() -> Bounded:
+            parts = (self.arguments, given, self.runtime, spend)
+            if is_shaken:
+                return by_experiment(lambda: Shaken(*parts, self.rng).value(formula))
+            return Evaluation(*parts).value(formula)
 
         if value is not None:
             given[self.site.nodes["value"]] = measured(value, self.site.nodes["value"].sort)
-        evaluation = Evaluation(self.arguments, given, self.runtime, spend)
         if state is None:
-            return evaluation.value(formula)
+            return evaluated()
         (array, at), present = self._place, self.present()
         try:
             array[at] = state
-            return evaluation.value(formula)
+            return evaluated()
         finally:
             array[at] = present
 
-    def _densities(self, points: Sequence[_Point], at: Callable[[Node, _Point, float], Bounded]) -> list[Bounded]:
-        """By the first form that is sharp enough, or else by the sharpest."""
-        best, least = [], math.inf
-        for formula in list(self.site.densities):
-            most = math.inf if formula is self.site.densities[-1] else _MOST_AS_WRITTEN
+    def _densities(self, points: Sequence[_Point], at: Callable[[Form, _Point], Bounded]) -> list[Bounded]:
+        """By the first form that is sharp enough, or else by the sharpest. A form that is too large is given up."""
+        best: list[Bounded] = []
+        least = math.inf
+        for form in list(self.site.forms):
             try:
-                found = [at(formula, point, most) for point in points]
+                found = [at(form, point) for point in points]
+            except TooLarge:
+                self.site.forms.remove(form)
+                continue
             except Undecided:
                 continue
-            doubts = [0.0 if d.value == -math.inf else allowance(d, abs(d.value)) + d.value * 0 for d in found]
-            doubt = sum(doubts) / len(doubts) if max(d.value for d in found) > -math.inf else math.inf
-            if doubt < least or not best:
-                best, least = found, doubt if doubt < math.inf else math.inf
-            if least < 1.5 * HARMLESS:
+            if (doubt := _doubt(found)) < least or not best:
+                best, least = found, doubt
+            if least < HARMLESS or all(density.value == -math.inf for density in found):
                 break
         if not best:
             raise Undecided("no form of the density can be evaluated")
         return [bounded(math.nan) if density.value == math.inf else density for density in best]
 
     def _at_values(self, values: Sequence[Any]) -> list[Bounded]:
-        return self._densities(values, lambda formula, x, most: self._evaluated(formula, x, state=x, most=most))
+        return self._densities(values, lambda form, x: self._evaluated(form, x, state=x))
 
     def _judge(self, compared: Comparison, limit: float = math.inf) -> None:
         kind, what, tuned, plain, slack = compared
@@ -176,7 +193,7 @@ class Visit:
     def weight(self, log_weight: float, drawn: Any) -> None:
         """A weight, or a density, with its constant."""
         if drawn is None:
-            (plain,) = self._densities([None], lambda formula, _, most: self._evaluated(formula, most=most))
+            (plain,) = self._densities([None], lambda form, _: self._evaluated(form))
             what, size = "its log", abs(plain.value)
         else:
             (target,), proposal = self._at_values([drawn]), self._evaluated(self.site.nodes["proposal"], drawn)
@@ -190,15 +207,21 @@ class Visit:
     ) -> None:
         """`move` puts the state at a position, and gives the log Jacobian."""
 
-        def at(formula: Node, point: Any, most: float) -> Bounded:
+        def at(form: Form, point: Any) -> Bounded:
             log_jacobian = measured(np.float64(move(point)))
-            return self._evaluated(formula, most=most) + log_jacobian
+            return self._evaluated(form) + log_jacobian
 
         try:
             for compared in along_a_line(position, tuned, lambda points: self._densities(points, at), self.rng):
                 self._judge(compared)
         finally:
             move(position)
+
+
+def _doubt(densities: Sequence[Bounded]) -> float:
+    """How far the least certain of them may be from its true value."""
+    doubts = [allowance(d, abs(d.value)) - HARMLESS if d.value < math.inf else math.nan for d in densities]
+    return float(np.nan_to_num(np.max(doubts), nan=math.inf, posinf=math.inf))
 
 
 def _law_at(family: str, size: int, parameters: Sequence[Bounded], x: Any) -> Bounded:

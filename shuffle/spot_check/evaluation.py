@@ -8,7 +8,7 @@ import numpy as np
 
 from shuffle.spot_check import laws
 from shuffle.spot_check.batches import Batch, Matches, all_pairs, grid
-from shuffle.spot_check.bounded import Bounded, Undecided, bounded, choose, measured, summed
+from shuffle.spot_check.bounded import Bounded, TooLarge, Undecided, bounded, choose, measured, summed
 from shuffle.spot_check.functions import FUNCTIONS, by_trial, log, log_sum_exp
 from shuffle.spot_check.nodes import Node
 
@@ -69,7 +69,7 @@ class Evaluation:
 
     def _require(self, cells: int) -> None:
         if cells > MOST_CELLS:
-            raise Undecided("too large")
+            raise TooLarge
         self.spend(cells)
 
     def _filtered(self, batch: Batch, conditions: Sequence[Node], groups: Any = None) -> tuple[Batch, Any]:
@@ -119,7 +119,7 @@ class Evaluation:
                 return self._combination(node.data[0], list(zip(args, node.data[1], strict=True)), batch)
             case "mul":
                 first, *others = (self.value(a, batch) ** e for a, e in zip(args, node.data[1], strict=True))
-                return math.prod(others, start=first)  # type: ignore[call-overload, no-any-return]
+                return math.prod(others, start=first)  # type: ignore[no-any-return]
             case "call":
                 return self._called(node, batch)
             case "eq" | "ne" | "le" | "lt":
@@ -170,8 +170,7 @@ class Evaluation:
     def _called(self, node: Node, batch: Batch) -> Bounded:
         if node.data == "unless_cancelled":
             # Both are forms of one value, unless the second stands for a failure.
-            first, second = self.value(node.args[0], batch), self.value(node.args[2], batch)
-            return choose(np.isfinite(second.value) & ~(first.error <= second.error), second, first)
+            return self._better(self.value(node.args[0], batch), self.value(node.args[2], batch))
         args = [self.value(arg, batch) for arg in node.args]
         if node.data in FUNCTIONS:
             return FUNCTIONS[node.data](*args)
@@ -186,6 +185,9 @@ class Evaluation:
             return np.asarray(scalar(*boxed), np.float64)[()]
 
         return by_trial(function, *args)
+
+    def _better(self, first: Bounded, second: Bounded) -> Bounded:
+        return choose(np.isfinite(second.value) & np.logical_not(first.error <= second.error), second, first)
 
     def index(self, node: Node, batch: Batch) -> Any:
         value = self.value(node, batch).value

@@ -34,7 +34,8 @@ class Hooks:
         self._visits: Counter[int] = Counter()  # at this state
         self._untried, self._too_slow = {site.step for site in self._sites}, set[int]()
         self._visit: Visit | None = None
-        self._awaits_weights, self._trajectory = False, (lambda *_: 0.0, (), np.zeros(0), 0)
+        self._awaits_weights = False
+        self._trajectory: tuple[Any, ...] = ()
         self._count_weights: list[float] = []
         self._reached = self._passes = 0
         self._reserve = 0.0

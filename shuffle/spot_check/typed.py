@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from shuffle.files import write_whole
-from shuffle.spot_check.clock import Clock, OutOfTime
+from shuffle.spot_check.clock import Clock, OutOfTime, without_collections
 from shuffle.spot_check.outcome import SpotCheck
 from typing_rules.problems import Rejected
 
@@ -48,13 +48,14 @@ class TypedCheck:
         return self._check
 
     def _check(self, models: Iterable[Any], seed: int, clock: Clock) -> SpotCheck:
-        try:
-            probes = self._probes(clock)
-        except OutOfTime:
-            return _NO_TIME
-        from shuffle.spot_check.probing import probe
+        with without_collections():
+            try:
+                probes = self._probes(clock)
+            except OutOfTime:
+                return _NO_TIME
+            from shuffle.spot_check.probing import probe
 
-        return probe(probes, self._entry, models, seed, clock, optimized=self._optimize)
+            return probe(probes, self._entry, models, seed, clock, optimized=self._optimize)
 
     def _probes(self, clock: Clock) -> dict[str, Any]:
         kept = self._recall()
@@ -64,8 +65,11 @@ class TypedCheck:
             extraction = self._extraction or self.extract()
             if extraction.source.encode() != self._module.read_bytes() or not extraction.probes:
                 raise ValueError("the module is not the one that the compiler makes")
+            # Printing a function cannot be interrupted, and takes about half as long as lowering it did.
+            began = clock.spent
+            made = extraction.probes(lambda: clock.require(min(clock.spent - began, clock.worked) / 2))
             # Through JSON, so that a first run works on just what a later one reads.
-            kept = json.loads(json.dumps({"probes": extraction.probes(clock.require)}))
+            kept = json.loads(json.dumps({"probes": made}))
             self._keep(kept)
         probes: dict[str, Any] = kept["probes"]
         return probes

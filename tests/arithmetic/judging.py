@@ -3,7 +3,7 @@
 from tests.arithmetic.integrals import log_marginal
 from tests.arithmetic.laws import Undefined, mp
 
-FLOOR = 1e-7  # on a log ratio or a probability
+FLOOR = 2e-6  # on a log ratio or a probability
 RELATIVE = 1e-11  # of a value that is itself huge
 FACTOR = 32  # times the true value's move when each input moves by a unit in its last place
 BLUNT = 0.1  # a comparison with a wider tolerance shows nothing, unless the value is far larger

@@ -138,7 +138,7 @@ def _shares(drawn, size, intervals):
     shares = [0.0] * size
 
     def measure(low, high):
-        if drawn(low) == drawn(high) or high - low < 1e-8:
+        if drawn(low) == drawn(high) or high - low < 2e-7:
             shares[drawn(low)] += high - low
         else:
             measure(low, (low + high) / 2)

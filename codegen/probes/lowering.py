@@ -92,7 +92,7 @@ class Probing(Statements):
     def _visit(self, step: Step) -> str:
         number, site = self._sites[id(step)]
         indices = step.indices if isinstance(step, steps.Update) else ()
-        return f"_spot.visit({number}, {_tuple(map(self.value, indices))}, {_tuple(map(self._whole, site.locals))})"
+        return f"_spot.visit({number}, {_tuple(map(self.integer, indices))}, {_tuple(map(self._whole, site.locals))})"
 
     def _probed_update(self, update: steps.Update) -> None:
         self.block(update.withdraw)
@@ -105,7 +105,7 @@ class Probing(Statements):
                 case steps.DrawFinite():
                     self.do("_spot.expect_weights()")
                 case steps.DrawCount():
-                    with self.loop(update.value, f"_spot.counts({self.value(update.greatest)})"):
+                    with self.loop(update.value, f"_spot.counts({self.integer(update.greatest)})"):
                         self.do(f"_spot.count_weighs({self.value(update.log_weight)})")
                 case steps.DrawLaw():
                     self._drawn_twice(update)

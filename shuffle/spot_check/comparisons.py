@@ -10,11 +10,11 @@ import numpy as np
 from shuffle.spot_check import laws
 from shuffle.spot_check.bounded import Bounded, TooLarge, Undecided, bounded, measured
 from shuffle.spot_check.evaluation import Evaluation
-from shuffle.spot_check.findings import HARMLESS, SAFETY, Findings, allowance, span_of
+from shuffle.spot_check.findings import HARMLESS, SAFETY, Comparison, Findings, allowance, span_of
 from shuffle.spot_check.functions import log
 from shuffle.spot_check.nodes import Node
 from shuffle.spot_check.shaking import Shaken, by_experiment
-from shuffle.spot_check.slopes import Comparison, along_a_line
+from shuffle.spot_check.slopes import along_a_line
 
 _Point = TypeVar("_Point")
 _CELLS_A_STEP = 1000  # numpy takes as long to start an operation as to do this many cells
@@ -122,15 +122,8 @@ class Visit:
         return self._densities(values, lambda form, x: self._evaluated(form, x, state=x))
 
     def _judge(self, compared: Comparison, limit: float = math.inf) -> None:
-        kind, what, tuned, plain, slack = compared
-        if (agree := self.findings.agree(float(tuned), float(plain), float(slack), limit)) is None:
-            return
-        self.findings.count(kind, self.site.step)
-        if not agree:
-            subject = f"about {self.element}" if self.site.name else "about this density"
-            message = f"in {self.site.definition}, the compiled code and a plain evaluation disagree {subject}"
-            details = {"compared": what, "compiled": f"{tuned:.10g}", "plain": f"{plain:.10g}, within {slack:.2g}"}
-            self.findings.mismatch(self.site.step, self.site.span, message, details)
+        site, subject = self.site, f"about {self.element or 'this density'}"
+        self.findings.judge(compared, site.step, site.span, site.definition, subject, limit)
 
     def _judge_ratio(
         self, values: Sequence[Any], tuned: Bounded, densities: Sequence[Bounded], limit: float = math.inf

@@ -11,12 +11,12 @@ from shuffle.spot_check.batches import Batch, Matches, all_pairs, grid
 from shuffle.spot_check.bounded import Bounded, TooLarge, Undecided, bounded, choose, measured, summed
 from shuffle.spot_check.functions import FUNCTIONS, by_trial, log, log_sum_exp
 from shuffle.spot_check.nodes import Node
+from shuffle.spot_check.written import COMPARISONS, OPERATIONS, TESTS, as_written
 
 MOST_CELLS = 1 << 22
 _FEW_PAIRS = 2000  # matching keys would take longer than testing them all
 _MOST_SHARED = 1 << 17  # values of a part of a recursion that are worked out ahead of it
 _CELLS_A_CALL = 12  # a scalar function of the runtime takes as long as numpy does over this many cells
-_COMPARISONS = {"eq": np.equal, "ne": np.not_equal, "le": np.less_equal, "lt": np.less}
 _ALONE = Batch(1, {})
 
 
@@ -123,7 +123,7 @@ class Evaluation:
             case "call":
                 return self._called(node, batch)
             case "eq" | "ne" | "le" | "lt":
-                return self._compared(node, batch)
+                return Bounded(self._compared(node.op, args, batch))
             case "and" | "or":
                 holds = np.bool_(node.op == "and")
                 for arg in args:
@@ -156,24 +156,26 @@ class Evaluation:
             return of_branch(node.args[1 if holds.all() else 2])
         return choose(holds, of_branch(node.args[1]), of_branch(node.args[2]))
 
-    def _compared(self, node: Node, batch: Batch) -> Bounded:
-        """A difference of two numbers has the right sign. Any other may have either, if it is within its error of 0."""
-        gap, (term,) = self.value(node.args[0], batch), node.args
-        sides = term.args if term.op == "add" else [term]
-        is_plain = term.op != "add" or (len(sides) + bool(term.data[0]) <= 2 and set(term.data[1]) <= {1, -1})
-        if not gap.is_exact and not (is_plain and all(map(_is_read, sides))):
-            is_clear = (abs(gap.value) > gap.error) | (gap.error == 0) | np.isinf(gap.value)
-            if not is_clear.all():
-                raise Undecided("a comparison is within rounding of a tie")
-        return Bounded(_COMPARISONS[node.op](gap.value, 0))
+    def _compared(self, op: str, sides: Sequence[Node], batch: Batch) -> Any:
+        """One side against another, or against 0. Within its error of a tie, generated code may go either way."""
+        exact = [as_written(side, lambda leaf: self.value(leaf, batch)) for side in sides]
+        if all(side is not None for side in exact):
+            return COMPARISONS[op](*[*exact, 0][:2])
+        first, *second = (self.value(side, batch) for side in sides)
+        gap = first - second[0] if second else first
+        if not ((abs(gap.value) > gap.error) | (gap.error == 0) | np.isinf(gap.value)).all():
+            raise Undecided("a comparison is within rounding of a tie")
+        return COMPARISONS[op](gap.value, 0)
 
     def _called(self, node: Node, batch: Batch) -> Bounded:
         if node.data == "unless_cancelled":
             # Both are forms of one value, unless the second stands for a failure.
             return self._better(self.value(node.args[0], batch), self.value(node.args[2], batch))
+        if node.data in TESTS:
+            return choose(self._compared(TESTS[node.data], node.args, batch), 1, 0)
         args = [self.value(arg, batch) for arg in node.args]
-        if node.data in FUNCTIONS:
-            return FUNCTIONS[node.data](*args)
+        if known := FUNCTIONS.get(node.data) or OPERATIONS.get(node.data):
+            return known(*args)
         if node.data not in self._runtime:
             raise Undecided(f"no plain form of {node.data}")
         scalar = np.frompyfunc(self._runtime[node.data], len(args), 1)
@@ -328,10 +330,6 @@ class Evaluation:
 
 def conjuncts(condition: Node) -> Sequence[Node]:
     return condition.args if condition.op == "and" else [condition]
-
-
-def _is_read(node: Node) -> bool:
-    return node.op in ("symbol", "number") or (node.op == "at" and node.args[0].op == "symbol")
 
 
 def _clamped(indices: Sequence[Any], shape: Sequence[int]) -> tuple[Any, ...]:

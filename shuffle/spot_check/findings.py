@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,19 @@ SAFETY = 8  # tuned code may take more steps than the plain evaluation, whose bo
 _KEPT_DIGITS = 2e-8  # of a log density: a tuned difference may lose seven digits before it falls back on the rows
 _WIDEST = 1.0  # a comparison that allows more than this is not counted
 _HINT = "this is a fault of the compiler, and the draws are not to be trusted; {}please report it"
+
+
+class Comparison(NamedTuple):
+    kind: str  # "ratio" or "gradient"
+    what: str
+    tuned: float
+    plain: float
+    slack: float
+
+
+def own_generator(seed: int) -> np.random.Generator:
+    """A chain's key is its number alone, so no chain has this stream."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0)))
 
 
 def allowance(plain: Bounded, size: float) -> float:
@@ -39,20 +52,30 @@ class Findings:
         self.ran_out = self.undecided = False
         self._steps, self._optimized = steps, optimized
 
-    def agree(self, tuned: float, plain: float, slack: float, limit: float = math.inf) -> bool | None:
+    def judge(
+        self, compared: Comparison, step: int, span: Span, definition: str, subject: str, limit: float = math.inf
+    ) -> None:
+        kind, what, tuned, plain, slack = compared
+        if (agree := self._agree(float(tuned), float(plain), float(slack), limit)) is None:
+            self.undecided = True
+            return
+        self.count(kind, step)
+        if not agree:
+            message = f"in {definition}, the compiled code and a plain evaluation disagree {subject}"
+            details = {"compared": what, "compiled": f"{tuned:.10g}", "plain": f"{plain:.10g}, within {slack:.2g}"}
+            self.mismatch(step, span, message, details)
+
+    @staticmethod
+    def _agree(tuned: float, plain: float, slack: float, limit: float) -> bool | None:
         """None if the plain value is too uncertain to say. Past the `limit`, on either side, all values act alike."""
         if not slack < math.inf or math.isnan(plain):
-            self.undecided = True
             return None
         if math.isnan(tuned):
             return bool(plain == -math.inf) if slack < _WIDEST else None
         low, high, found = np.clip([plain - slack, plain + slack, tuned], -limit, limit)
         if not low - HARMLESS / 2 <= found <= high + HARMLESS / 2:
             return False
-        if low != high and high - low > 2 * _WIDEST:
-            self.undecided = True
-            return None
-        return True
+        return None if low != high and high - low > 2 * _WIDEST else True
 
     def count(self, what: str, step: int | None = None) -> None:
         self.counts[what] += 1

@@ -10,13 +10,12 @@ from shuffle.spot_check.bounded import Undecided, measured
 from shuffle.spot_check.clock import Clock, OutOfTime
 from shuffle.spot_check.comparisons import Site, Visit
 from shuffle.spot_check.evaluation import Evaluation
-from shuffle.spot_check.findings import Findings, span_of
+from shuffle.spot_check.findings import Findings, own_generator, span_of
 from shuffle.spot_check.nodes import read_nodes
 from shuffle.spot_check.tables import first_difference
 
 _TURNS = 3  # of a loop, and visits to a step, at each state
 _TRIES = 40  # turns of a loop, in search of those that pass its guard
-_BETWEEN_LOOKS = 64  # turns of any other loop, between looks at the clock
 _SECONDS_A_CELL = 2e-8
 _LEFT_FOR_OTHERS = 0.4
 
@@ -28,8 +27,7 @@ class Hooks:
         self._nodes, self._tables = read_nodes(probes["nodes"]), probes["tables"]
         self._sites = [Site(described, self._nodes) for described in probes["sites"]]
         self._runtime, self._findings, self._clock = runtime, findings, clock
-        # A chain's key is its number alone, so no chain has this stream.
-        self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0)))
+        self.rng = own_generator(seed)
         self._arguments: Mapping[str, Any] = {}
         self._visits: Counter[int] = Counter()  # at this state
         self._untried, self._too_slow = {site.step for site in self._sites}, set[int]()
@@ -49,16 +47,6 @@ class Hooks:
 
     def _spend(self, cells: int) -> None:
         self._clock.require(self._reserve + cells * _SECONDS_A_CELL)
-
-    def range(self, *bounds: int) -> Any:
-        self._clock.require()
-        turns = range(*bounds)
-        return self._metered(turns) if len(turns) > _BETWEEN_LOOKS else turns
-
-    def _metered(self, turns: Any) -> Iterator[int]:
-        for first in range(0, len(turns), _BETWEEN_LOOKS):
-            self._clock.require()
-            yield from turns[first : first + _BETWEEN_LOOKS]
 
     def few(self, *bounds: int) -> Iterator[int]:
         """Some turns of a loop. The first and the last are the likeliest to be special, so each comes up once."""

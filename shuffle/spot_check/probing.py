@@ -1,10 +1,8 @@
 """Running a typed program's probes on the models that its chains have left."""
 
-import itertools
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ import numpy as np
 from shuffle.spot_check.clock import Clock, OutOfTime
 from shuffle.spot_check.findings import Findings
 from shuffle.spot_check.hooks import Hooks
+from shuffle.spot_check.metering import metered
 from shuffle.spot_check.outcome import MOST_STATES, SpotCheck
 
 
@@ -19,15 +18,16 @@ def probe(
     probes: Mapping[str, Any], entry: str, models: Iterable[Any], seed: int, clock: Clock, *, optimized: bool
 ) -> SpotCheck:
     """It moves the models on, with a generator of its own. With few chains, the last is taken further."""
-    findings, runtime = Findings(probes["steps"], optimized=optimized), dict[str, Any]()
-    hooks, model = Hooks(probes, runtime, findings, clock, seed), None
+    findings, states = Findings(probes["steps"], optimized=optimized), iter(models)
+    model = next(states)
+    runtime = metered(vars(sys.modules[type(model).__module__]), clock)
+    hooks = Hooks(probes, runtime, findings, clock, seed)
+    exec(compile(probes["source"], "<spot check>", "exec"), runtime)
+    runtime.update(_spot=hooks, search=hooks.search, nuts=hooks.nuts)
     try:
-        for findings.state, fresh in zip(
-            range(MOST_STATES), itertools.chain(models, itertools.repeat(None)), strict=False
-        ):
+        for findings.state in range(MOST_STATES):
+            fresh = next(states, None) if findings.state else model
             model = fresh or model
-            if not runtime:
-                _load(probes, vars(sys.modules[type(model).__module__]), hooks, runtime)
             _one_pass(probes, entry, model, hooks, runtime, with_tables=fresh is not None)
             if findings.problems:
                 break
@@ -37,15 +37,6 @@ def probe(
         if not findings.problems:  # code that works on a wrong table may fail in any way
             raise
     return findings.outcome()
-
-
-def _load(probes: Mapping[str, Any], module: Mapping[str, Any], hooks: Hooks, runtime: dict[str, Any]) -> None:
-    """The probes see the module's own functions, whose loops now watch the clock."""
-    for name, item in module.items():
-        is_own = isinstance(item, FunctionType) and item.__globals__ is module
-        runtime[name] = FunctionType(item.__code__, runtime, name, item.__defaults__) if is_own else item
-    exec(compile(probes["source"], "<spot check>", "exec"), runtime)
-    runtime.update(_spot=hooks, range=hooks.range, search=hooks.search, nuts=hooks.nuts)
 
 
 def _one_pass(

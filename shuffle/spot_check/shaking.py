@@ -3,7 +3,7 @@
 The least value of a sum of squares is one: it hardly moves when the place of the minimum is a little wrong.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,14 +35,15 @@ class Shaken(Evaluation):
         self._steady._arrays = self._arrays
 
     def _computed(self, node: Node, batch: Batch) -> Bounded:
-        if node.op in ("eq", "ne", "le", "lt"):
-            return self._steady.value(node, Batch(batch.length, batch.values))
         result = super()._computed(node, batch)
         if result.is_exact:
             return result
         value, error = result.floats, np.where(np.isinf(result.value), 0.0, result.error)
         moved = value + error * self._rng.standard_normal(np.broadcast(value, error).shape)
         return Bounded(moved[()], (_LEFT_OVER * error)[()])
+
+    def _compared(self, op: str, sides: Sequence[Node], batch: Batch) -> Any:
+        return self._steady._compared(op, sides, Batch(batch.length, batch.values))
 
     def _better(self, first: Bounded, second: Bounded) -> Bounded:
         return choose(np.isfinite(second.value), second, first)

@@ -2,22 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from shuffle.spot_check.bounded import Bounded
-from shuffle.spot_check.findings import HARMLESS, SAFETY, allowance
+from shuffle.spot_check.findings import HARMLESS, SAFETY, Comparison, allowance
 
 _LEAST_STEP, _WHOLE_STEP = 1e-3, 0.5
-
-
-class Comparison(NamedTuple):
-    kind: str  # "ratio" or "gradient"
-    what: str
-    tuned: float
-    plain: float
-    slack: float
 
 
 def along_a_line(

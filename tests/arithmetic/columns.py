@@ -114,6 +114,7 @@ def covariate(s):
         lambda: plain(s),
         lambda: plain(s),
         lambda: flag(s),
+        lambda: head(s),
         lambda: log(positive(s)),
         lambda: s.pick(lambda: 1 - flag(s), lambda: threshold(s), lambda: ROW if s.axes else flag(s))(),
         lambda: not_negative(s),
@@ -178,17 +179,10 @@ def known_group(s):
     s.offer("empty")
 
     def make(d, row):
-        return d.random.randrange(d.has("empty") * d.shared("gap", 0, 1), d.sizes["Groups"] - is_last_empty(d))
+        gap = d.shared("gap", 0, d.sizes["Groups"] - 1) if d.has("empty") else None
+        return d.pick(*(k for k in range(d.sizes["Groups"]) if k != gap))
 
     return s.column("group", "Groups", make)
-
-
-def is_last_empty(d):
-    return d.has("empty") and not d.shared("gap", 0, 1)
-
-
-def is_empty(d, group):
-    return d.has("empty") and group == (d.sizes["Groups"] - 1 if is_last_empty(d) else 0)
 
 
 def latent_group(s):

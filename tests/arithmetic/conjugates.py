@@ -25,7 +25,9 @@ class Normal:
     def _spread(self):
         """A function that gives a row's standard deviation."""
         s, group = self.s, self.group
-        kind = s.pick("literal", "literal", "constant", "row", "free", "free", *["variance"] * 4, "precision")
+        kind = s.pick(
+            "literal", "literal", "constant", "constant", "row", "free", "free", *["variance"] * 4, "precision"
+        )
         if kind == "literal":
             s.unit = s.pick(1, 0.5, 1e-4, 5e-5, 2.5e-5, 1e-6)
             return lambda: s.unit
@@ -33,10 +35,12 @@ class Normal:
             return lambda: s.column("error", "Positive", lambda d, i: d.unit * d.between(0.5, 2))
         axes, at = (("Groups",), (group,)) if group is not None and s.chance(0.6) else ((), ())
         if kind == "constant":
-            known = not s.unknowns
-            item = s.declare(
-                "error", "Real", axes, lambda d, k=None: d.unit * (not known or not columns.is_empty(d, k))
-            )
+            name = group.args[0] if axes and not s.unknowns else None  # of the rows' groups, where those are known
+
+            def make(d, k=0):  # a group with no rows has its error listed as 0
+                return d.unit * (name is None or any(d[key] == k for key in d.oracle.keys(name)))
+
+            item = s.declare("error", "Real", axes, make)
             return lambda: item(*at)
         if kind == "free":
             item = s.unknown("noise", "Positive", axes, lambda d, *_: d.unit * d.between(0.5, 2), self._scale_prior())
@@ -141,7 +145,7 @@ def _repeats(s):
 def normal(s):
     repeats, parts = _repeats(s), Normal(s)
     whole = s.axes and parts.group is None
-    kind = s.pick("level", "level", "line", "line", "slope", *(["weights", "weights", "walk", "walk"] if whole else []))
+    kind = s.pick("level", "level", "line", "line", "slope", *(["weights", "walk"] * 3 if whole else []))
     base = None if kind == "slope" else getattr(parts, "level" if kind == "line" else kind)()
     slope = parts.slope() if kind in ("line", "slope") else None
     included = columns.switch(s) if slope and s.chance(0.12) else None

@@ -32,7 +32,6 @@ _MODULES = (
     "climbing",
     "running",
     "prob_memory",
-    "prob_pieces",
     "prob_starts",
     "prob_draws",
     "prob_moves",

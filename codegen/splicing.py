@@ -18,6 +18,7 @@ _MODULES = (
     "special",
     "elementary",
     "counts",
+    "large_shapes",
     "nuts",
     "random_walk",
     "particles",

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from codegen import steps
@@ -18,6 +18,8 @@ from shuffle.frontend.nesting import room_to_recurse
 from shuffle.reports.audit import AuditLog
 from shuffle.reports.diagnostics import SourceRejected
 from shuffle.single_file import SingleFileReading, model_of_inputs
+from shuffle.spot_check.clock import Clock
+from shuffle.spot_check.outcome import SpotCheck
 from shuffle.stan.blocks import elaborate
 from shuffle.stan.cmdstan_csv import write_cmdstan_csv
 from shuffle.stan.parser import parse
@@ -179,8 +181,14 @@ class StanReading(SingleFileReading):
             },
             span=self._span,
             writers={".csv": write_cmdstan_csv},
+            spot_check=partial(self._spot_check, method),
         )
         return run(plan, options)
+
+    def _spot_check(self, method: str, models: Iterable[Any], seed: int, clock: Clock) -> SpotCheck:
+        from shuffle.spot_check.stan import check_stan
+
+        return check_stan(self._source_for_validation, method, self._span, models, seed, clock)
 
     def _inputs(self) -> Iterator[Declaration]:
         for array in (item.array.data for item in self.program.loading if isinstance(item, Input)):

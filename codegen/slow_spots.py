@@ -15,6 +15,8 @@ from codegen.steps import Block
 from codegen.tables import Dense, Tables
 from typing_rules.problems import Problem
 
+_FEW = 8
+
 
 def slow_spots(block: Block, pipeline: Pipeline) -> Iterator[Problem]:
     for step in steps.walk(block):
@@ -28,7 +30,7 @@ def slow_spots(block: Block, pipeline: Pipeline) -> Iterator[Problem]:
 
 def _scans(body: Block, pipeline: Pipeline) -> Iterator[Problem]:
     changing, incremental = steps.written(body), Incremental(body, pipeline.tables, pipeline.moving)
-    for update in (step for step in steps.walk(body) if isinstance(step, steps.Update)):
+    for update, around in _updates(body, ()):
         own = {symbol for position in update.indices for symbol in with_role(position, Role.LOCAL)}
         parts = [s for s in steps.walk(body) if isinstance(s, steps.Draw) and s.symbol in steps.mentioned((update,))]
         loops = [loop for step in (*parts, update) for expr in steps.formulas(step) for loop in _data_loops(expr)]
@@ -36,6 +38,7 @@ def _scans(body: Block, pipeline: Pipeline) -> Iterator[Problem]:
         loops = [loop for loop in loops if not any(_is_key(*axis, pipeline.tables) or not own for axis in loop.along)]
         # Reading the element's own row, as x[i, d] for every d, is no scan.
         own_axes = {loop.size for loop in loops if any(read.mentions(own) for read in loop.reads)}
+        loops = [loop for loop in loops if _is_avoidable(loop, update, own, around)]
         scans: dict[Expr, Expr] = {}
         # One warning a domain. Why the value being tried needs a scan says more than why the present one does.
         for node, size, *_ in sorted(loops, key=lambda loop: update.value not in loop.node.free):
@@ -46,6 +49,38 @@ def _scans(body: Block, pipeline: Pipeline) -> Iterator[Problem]:
             recursion = "it needs a tabulated recursion that reads what it changes"
             reason = recursion if node.op == "table" else incremental.why_no_table(node, update)
             yield errors.scans_data(update.span, update.variable.data.name, size.data.name, reason)
+
+
+def _updates(body: Block, around: tuple[Expr, ...]) -> Iterator[tuple[steps.Update, tuple[Expr, ...]]]:
+    """Each with the symbols of the loops that it is in."""
+    for step in body:
+        if isinstance(step, steps.Update):
+            yield step, around
+            continue
+        own = (
+            step.symbols if isinstance(step, steps.Loop) else (step.symbol,) if isinstance(step, steps.Descent) else ()
+        )
+        for inner in steps.blocks(step):
+            yield from _updates(inner, around + own)
+
+
+def _is_avoidable(loop: _DataLoop, update: steps.Update, own: set[Expr], around: tuple[Expr, ...]) -> bool:
+    """An element that every row depends on cannot move without one pass over the rows. Anything more is waste."""
+    if any(size_of(s) is loop.size or (s not in own and _is_large(size_of(s))) for s in around):
+        return True
+    enumerates = isinstance(update, steps.DrawCount) or (
+        isinstance(update, steps.DrawFinite) and _is_large(size_of(update.value))
+    )
+    if enumerates and update.value in loop.node.free:
+        return True
+    # Only the rows that choose the element matter, as in `centre[z[i]]`.
+    _, parts = unbind(loop.node) if loop.node.op == "sum" else ((), ())
+    tests = (node for part in parts for node in subtrees(part) if node.op == "eq" and node.mentions(own))
+    return any(with_role(test, Role.VARIABLE, Role.CONSTANT) for test in tests)
+
+
+def _is_large(size: Expr | None) -> bool:
+    return size is None or size.op != "number" or size.data > _FEW
 
 
 class _DataLoop(NamedTuple):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from shuffle.checking import Check
-from shuffle.data_sources import Data, separate
+from shuffle.data_sources import Data, pieces, separate
 from shuffle.explaining import Explanation
 from shuffle.files import refuse_to_overwrite, write_whole
 from shuffle.frontend.nesting import room_to_recurse
@@ -138,6 +138,7 @@ class Program:
         seed: int | None = None,
         keep: str | Sequence[str] = (),
         assignments: str | Sequence[str] = (),
+        init: Data | Sequence[Data] | None = None,
         optimize: bool = True,
         strict: bool = False,
         cores: int | None = None,
@@ -151,6 +152,7 @@ class Program:
     ) -> Result:
         """Run `entry`. `data` is a file, a mapping of names to values, a data frame, or a list of these.
 
+        `init` holds values to start from, in the same forms: one for all the chains, or a list with one for each.
         `assignments` are `NAME=VALUE` texts, as `--set` takes them. `scheduler` is a Dask scheduler's address, or a
         `distributed.Client`. After Ctrl-C the result holds the draws so far, and is marked `interrupted`.
         If the spot check fails, `SpotCheckFailed` is raised, and its `result` holds the draws.
@@ -168,6 +170,7 @@ class Program:
             chains=chains,
             seed=seed,
             keep=_listed(keep),
+            init=() if init is None else pieces(init),
             optimize=optimize,
             cores=cores,
             scheduler=scheduler,

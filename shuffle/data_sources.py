@@ -42,11 +42,15 @@ class DataFile(str):
 Data = str | os.PathLike[str] | Mapping[str, Any] | Frame
 
 
+def pieces(data: Data | Sequence[Data]) -> list[Data]:
+    return list(data) if isinstance(data, Sequence) and not isinstance(data, str) else [data]
+
+
 def separate(data: Data | Sequence[Data]) -> tuple[list[str], dict[str, Any]]:
     """The files, and the values from Python by name."""
     files: list[str] = []
     values: dict[str, Any] = {}
-    for piece in data if isinstance(data, Sequence) and not isinstance(data, str) else [data]:
+    for piece in pieces(data):
         if isinstance(piece, str | os.PathLike):
             files.append(os.fspath(piece))
         else:

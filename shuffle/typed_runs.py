@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from codegen.roles import mixture_variables
 from shuffle import running
 from shuffle.data import Dataset, gather
-from shuffle.running import Plan, Result, RunOptions, Variable
+from shuffle.running import Plan, Result, RunOptions, Variable, starts
 from shuffle.running.cache import cached_module
 from shuffle.running.variables import LOG_WEIGHT
 from shuffle.spot_check.typed import TypedCheck
 from typing_rules.model import Model, Sort
 from typing_rules.problems import NOWHERE, Problem, Rejected
 from typing_rules.sets import variables_of
-from typing_rules.terms import Definition, Program
+from typing_rules.terms import Call, Definition, Fix, Metropolis, Nuts, Program, Sample, Term, subterms
 from typing_rules.types import Kind
 from typing_rules.verdict import Verdict
 
@@ -38,15 +39,17 @@ def run(verdict: Verdict, source_hash: str, options: RunOptions) -> Result:
     if options.method:
         message = f"the method {options.method!r} has no effect, since a typed program says how it samples"
         warnings += (Problem("option", NOWHERE, message, hint="--entry chooses the definition to run"),)
+    given_starts, doubts = _starts(verdict.program, entry, dataset, options)
     plan = Plan(
         module=path,
         source_hash=source_hash,
         entry=entry.name,
         kind=entry.type.kind,
         dataset=dataset,
-        describe=partial(_reported_variables, model, entry.name),
+        describe=partial(_reported_variables, model, entry),
+        starts=given_starts,
         span=entry.span,
-        warnings=(*warnings, *_ignored_evidence(model, entry, dataset)),
+        warnings=(*warnings, *doubts, *_ignored_evidence(model, entry, dataset)),
         estimates_evidence=entry.name in verdict.estimate_evidence,
         observed=_observed_columns(model, entry, dataset.values),
         spot_check=check.of_module(path),
@@ -111,8 +114,43 @@ def _check_entry(model: Model, entry: Definition, keep: tuple[str, ...]) -> None
         raise Rejected(Problem("entry", entry.span, message, hint=hint))
 
 
-def _reported_variables(model: Model, entry: str, loaded: Any) -> dict[str, Variable]:
-    variables, targets = {}, loaded.targets(entry)
+def _starts(
+    program: Program, entry: Definition, dataset: Dataset, options: RunOptions
+) -> tuple[list[Dataset], list[Problem]]:
+    """The starts, and warnings about them."""
+    model = program.model
+    if not options.init:
+        return [], []
+    if not (moved := set(_moved_by_chains(program, entry.body, entry.type.kind is Kind.KERNEL, set()))):
+        return [], [starts.needless(f"{entry.name} runs no Markov chain")]
+    read = starts.read_starts(options, lambda _: starts.with_labels(model, dataset))
+    given, targets, doubts = variables_of(entry.type.given), variables_of(entry.type.targets), []
+    for name, origin in (item for start in read for item in start.origins.items()):
+        if name in given:
+            message = f"{entry.name} is conditioned on {name}, so that is evidence and takes no start"
+            partly = ", which also starts its other elements" if name in targets else ""
+            raise Rejected(origin.problem(message, hint=f"give it with the data{partly}"))
+        if name not in moved:
+            message = f"a start is given for {name}, but no Markov chain of {entry.name} moves it"
+            doubts.append(origin.problem(message, hint=f"its chains move {', '.join(sorted(moved))}"))
+    return read, list(dict.fromkeys(doubts))
+
+
+def _moved_by_chains(program: Program, term: Term, in_chain: bool, seen: set[tuple[str, bool]]) -> Iterator[str]:
+    if isinstance(term, Call) and term.name in program.definitions and (term.name, in_chain) not in seen:
+        seen.add((term.name, in_chain))
+        yield from _moved_by_chains(program, program.definitions[term.name].body, in_chain, seen)
+    elif isinstance(term, Sample | Metropolis) and in_chain:
+        yield term.target.variable
+    elif isinstance(term, Nuts) and in_chain:
+        yield from variables_of(term.targets)
+    for inner in subterms(term):
+        yield from _moved_by_chains(program, inner, in_chain or isinstance(term, Fix), seen)
+
+
+def _reported_variables(model: Model, entry: Definition, loaded: Any) -> dict[str, Variable]:
+    variables, targets = {}, loaded.targets(entry.name)
+    mixed = mixture_variables(model, [name for name in variables_of(entry.type.given) if name not in targets])
     for declared in model.variables:
         name, value_type = declared.name, declared.value_type
         if name in targets and np.any(targets[name]):
@@ -122,7 +160,10 @@ def _reported_variables(model: Model, entry: str, loaded: Any) -> dict[str, Vari
                 mask = np.broadcast_to(mask[..., None], (*mask.shape, loaded.sizes[value_type.domain]))
             listable = value_type.sort is Sort.FINITE and loaded.sizes[value_type.domain] <= _MOST_VALUES
             domain = value_type.domain if listable else None
-            variables[name] = Variable(name, axes, domain, mask, dict(loaded.sizes), dict(loaded.labels))
+            single = value_type.sort is Sort.SIMPLEX and mask.shape[-1] == 1
+            diffuse = value_type.sort not in (Sort.FINITE, Sort.COUNT) and not single
+            sizes, labels = dict(loaded.sizes), dict(loaded.labels)
+            variables[name] = Variable(name, axes, domain, mask, sizes, labels, diffuse=diffuse, mixture=name in mixed)
     return variables
 
 

@@ -60,7 +60,7 @@ class Runner(Climber):
             steps = self._steps(self.warmup, self.thin, first) | override
             return self._apply(definition.function, *args, jit=definition.jit, **steps)
 
-        with self._uncounted(warms_up := warmed < self.warmup and "warmed" in argument_names(definition.function)):
+        with self._uncounted(warms_up := warmed < self.warmup and "steps" in argument_names(definition.function)):
             if warms_up:
                 warmed = self._climb(definition, warmed, self.warmup, self.warmup, partial(run, steps=1))
             result = run(warmed)

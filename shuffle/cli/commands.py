@@ -110,6 +110,9 @@ def run(
     keep: Annotated[
         list[str] | None, Option("--keep", metavar="NAME", help="Keep only this variable. May be repeated.")
     ] = None,
+    init: Annotated[
+        list[str] | None, Option("--init", metavar="FILE", help="Values to start from. Once, or once for each chain.")
+    ] = None,
     draws_file: Annotated[
         Path | None, Option("-o", "--output", metavar="OUT", help="Save the draws; the ending picks the format.")
     ] = None,
@@ -139,7 +142,7 @@ def run(
 
         written = [path for path in (checkpoint, draws_file, plot) if path]
         for number, path in enumerate(written):
-            refuse_to_overwrite(path, [*program.sources, *(data or ()), *written[:number]])
+            refuse_to_overwrite(path, [*program.sources, *(data or ()), *(init or ()), *written[:number]])
         if draws_file:
             check_output(draws_file)
         if plot:
@@ -156,6 +159,7 @@ def run(
                 seed=seed,
                 keep=keep or (),
                 assignments=assignments or (),
+                init=_data_files(init, encoding, decimal),
                 optimize=not no_optimize,
                 cores=cores,
                 scheduler=scheduler,

@@ -7,6 +7,7 @@ from shuffle.networks.evidence import data_problem, describe, ignored, impossibl
 from shuffle.networks.marginals import ImpossibleEvidence, posterior
 from shuffle.networks.network import Network
 from shuffle.running import Result, RunOptions
+from shuffle.running.starts import needless
 from shuffle.running.variables import Variable
 from typing_rules.problems import NOWHERE, Problem, Rejected
 from typing_rules.types import Kind
@@ -34,6 +35,7 @@ def answer(network: Network, title: str, options: RunOptions) -> Result:
     sizes = {name: len(states) for name, states in labels.items()}
     notes = [*dataset.notes, *([describe(evidence, log_evidence)] if evidence else [])]
     doubts = [data_problem(note.removeprefix(_WARNING)) for note in notes if note.startswith(_WARNING)]
+    doubts += [needless("a network's marginals are exact, and no chain is run")] if options.init else []
     return Result(
         entry=title,
         kind=Kind.DENSITY,

@@ -9,6 +9,7 @@ from rich.cells import cell_len
 
 from shuffle.reports.wording import counted
 from shuffle.running import Result
+from shuffle.running.acceptance import Acceptance
 from shuffle.running.diagnostics import Floats
 from shuffle.running.estimates import Estimates, Table
 from shuffle.running.groups import describe_groups
@@ -40,6 +41,7 @@ def render(result: Result) -> str:
         _table(["", "mean", "sd", *_diagnostic_titles(result)], numeric),
         _table(["", "probabilities", *_diagnostic_titles(result, tails=False)], finite, left=2),
         *long_arrays,
+        _table(["step", "moves", "at", "acceptance"], list(map(_step_row, result.steps)), left=3),
         result.spot_check.summary(),
     ]
     return "\n\n".join(section for section in sections if section)
@@ -55,6 +57,11 @@ def _heading(result: Result) -> str:
     particles = counted(options.chains * options.draws, "weighted particle")
     heading = f"{result.entry}: {particles}, worth {result.weight_ess:,.0f} independent draws, seed {result.seed}"
     return heading if result.log_evidence is None else f"{heading}\nlog evidence: {result.log_evidence:.4f}"
+
+
+def _step_row(step: Acceptance) -> Row:
+    more = f" and {len(step.variables) - _MOST_VALUES:,} more" if len(step.variables) > _MOST_VALUES else ""
+    return [step.step, ", ".join(step.variables[:_MOST_VALUES]) + more, f"{step.file}:{step.line}", f"{step.rate:.3f}"]
 
 
 def _diagnostic_titles(result: Result, tails: bool = True) -> Row:

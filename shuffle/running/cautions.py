@@ -1,6 +1,6 @@
 """Plain-word warnings for draws that should not be trusted."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -23,7 +23,11 @@ REWARMED = Problem(
 )
 
 
-def about_draws(variable: Variable, estimates: Estimates, chains: int) -> Iterator[Problem]:
+def about_draws(
+    variable: Variable, estimates: Estimates, chains: int, advice: str = "", renumbered: Callable[[], bool] = bool
+) -> Iterator[Problem]:
+    """`advice` is the cure that a step's rate suggests. `renumbered` says whether a mixture's labels may differ."""
+
     def name_at(position: np.intp) -> str:
         return variable.element_name(int(position))
 
@@ -42,7 +46,8 @@ def about_draws(variable: Variable, estimates: Estimates, chains: int) -> Iterat
         size = f"{r_hat[worst]:.3f}" if np.isfinite(r_hat[worst]) else "infinite"
         who = "the chains" if chains > 1 else "the two halves of the chain"
         message = f"{who} disagree about {variable.name}: R-hat is {size} for {name_at(worst)}, above {HIGH_R_HAT}"
-        hint = "take more warm-up and draws; in a mixture, the same groups may just be numbered differently"
+        hint = advice or "take more warm-up and draws"
+        hint += "; in a mixture, the same groups may just be numbered differently" if renumbered() else ""
         yield Problem("r-hat", NOWHERE, message, hint=hint)
         return
     # A finite variable's values have no order, and so no tails.
@@ -50,7 +55,7 @@ def about_draws(variable: Variable, estimates: Estimates, chains: int) -> Iterat
         if sizes is not None and (sizes < _FEWEST_EFFECTIVE * chains).sum() > by_chance:
             worst = np.nanargmin(sizes)
             message = f"the draws of {name_at(worst)} are worth only {sizes[worst]:.0f} independent ones{purpose}"
-            hint = f"take more draws, for at least {_FEWEST_EFFECTIVE} a chain"
+            hint = advice or f"take more draws, for at least {_FEWEST_EFFECTIVE} a chain"
             yield Problem("low-ess", NOWHERE, message, hint=hint)
             return
 
@@ -69,6 +74,14 @@ def about_divergences(count: int) -> Iterator[Problem]:
         message = f"{count:,} `nuts` {trajectories} diverged, so the draws may miss a narrow part of the posterior"
         hint = "write a value whose scale is unknown as that scale times a standard one, or take more warm-up"
         yield Problem("divergences", NOWHERE, message, hint=hint)
+
+
+def about_underflows(counts: Mapping[str, int]) -> Iterator[Problem]:
+    for name, count in counts.items():
+        draws = f"a draw of {name} was" if count == 1 else f"{count:,} draws of {name} were"
+        message = f"{draws} too near the edge of its range for a float, and a later step read what was left"
+        hint = f"the results may be biased; integrate {name} out of the steps that read it"
+        yield Problem("underflow", NOWHERE, message, hint=hint)
 
 
 def about_weights(effective: float, particles: int) -> Iterator[Problem]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from shuffle.running.acceptance import Rates
 from shuffle.running.cache import import_module, store_module
 from shuffle.running.plan import Arrays, Resumable
 from shuffle.spot_check.outcome import MOST_STATES
@@ -26,6 +27,7 @@ class ChainError(Exception):
     name = file = ""
     index: tuple[int, ...] = ()
     line = 0
+    chain = 0
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Outcome:
     divergences: int
     snapshot: Arrays | None
     stride: int
+    acceptance: Rates = ()  # these two since the chain's warm-up, and not for this leg alone
+    underflows: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass
@@ -68,6 +72,7 @@ class Job:
     warmup: int
     thin: int
     snapshots: bool  # each leg ends with one
+    starts: tuple[Mapping[str, Any], ...] = ()  # one for all the chains, or one for each
     spot_check: bool = True
     draw_bytes: int = 1
     paused: dict[int, tuple[Position, Any]] = field(default_factory=dict)  # this process's models, by chain
@@ -83,16 +88,18 @@ class Job:
     def new_model(self, chain: int, **settings: Any) -> Any:
         """A chain's stream depends on the seed and its number alone."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(chain,)))
+        if self.starts:
+            settings["init"] = self.starts[chain % len(self.starts)]
         return self.module.Model(self.data, rng=rng, warmup=self.warmup, thin=self.thin, **settings)
 
     @contextmanager
-    def portable_errors(self) -> Iterator[None]:
+    def portable_errors(self, chain: int = 0) -> Iterator[None]:
         module = self.module
         try:
             yield
         except (module.DataError, module.RunError) as error:
             failure = ChainError(str(error))
-            vars(failure).update(vars(error), about_data=isinstance(error, module.DataError))
+            vars(failure).update(vars(error), about_data=isinstance(error, module.DataError), chain=chain)
             raise failure from None
 
 
@@ -102,7 +109,7 @@ def can_pause(model: Any, entry: str) -> bool:
 
 def run_leg(job: Job, leg: Leg) -> Outcome:
     """How far a leg gets depends on the clock, but the chain's draws do not."""
-    with job.portable_errors():
+    with job.portable_errors(leg.chain):
         model = _model_at(job, leg)
         before = getattr(model, "divergences", 0)
         if pausing := can_pause(model, job.entry):
@@ -110,7 +117,9 @@ def run_leg(job: Job, leg: Leg) -> Outcome:
         else:
             end, pieces, stride = Position(job.warmup, job.draws), [model.draw(job.entry, job.draws, keep=job.keep)], 1
         snapshot = model.snapshot() if pausing and job.snapshots else None
-    outcome = Outcome(leg.chain, end, tuple(pieces), getattr(model, "divergences", 0) - before, snapshot, stride)
+    divergences = getattr(model, "divergences", 0) - before
+    counts = getattr(model, "acceptance", ()), getattr(model, "underflows", {})
+    outcome = Outcome(leg.chain, end, tuple(pieces), divergences, snapshot, stride, *counts)
     if end.drawn < job.draws or (job.spot_check and leg.chain < MOST_STATES):
         job.paused[leg.chain] = end, model
     return outcome

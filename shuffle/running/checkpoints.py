@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shuffle.files import drafting, remove_drafts
+from shuffle.running.acceptance import pooled
 from shuffle.running.chains import Job, Position
 from shuffle.running.ledger import Chain, Ledger
 from shuffle.running.options import RunOptions
@@ -26,7 +27,7 @@ FORMAT, VERSION = "shuffle-checkpoint", 1
 _MANIFEST = "checkpoint.json"
 _RUNNING_TO_WRITING = 20  # a large checkpoint is written less often, so that it takes a twentieth of the time at most
 _DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError, RuntimeError, AttributeError)
-_COMPLAINTS = {"source": "the program has changed", "data": "the data has changed"}
+_COMPLAINTS = {"source": "the program has changed", "data": "the data has changed", "init": "the starts differ"}
 
 
 class Checkpoint:
@@ -44,6 +45,7 @@ class Checkpoint:
             "warmup": int(options.warmup),
             "thin": int(options.thin),
             "keep": sorted(set(options.keep)),
+            "init": [_data_hash(start.values) for start in plan.starts or ()],
         }
         check_writable(self.path)
         self._saved = self._manifest() if self.path.exists() else None
@@ -92,6 +94,8 @@ class Checkpoint:
                 "warmed": chain.position.warmed,
                 "drawn": chain.position.drawn,
                 "divergences": chain.divergences,
+                "acceptance": list(chain.acceptance),
+                "underflows": dict(chain.underflows),
                 "module": self._module if chain.exact else None,
                 "state": list(chain.snapshot or ()),
             }
@@ -122,7 +126,10 @@ class Checkpoint:
             rows = _read_member(archive, f"{number}/draws/{at}")
             ledger.rows(name, number, rows.shape[1:], rows.dtype)[: position.drawn] = rows
         state = {name: _read_member(archive, f"{number}/state/{at}") for at, name in enumerate(saved["state"])}
-        return Chain(position, int(saved["divergences"]), state or None, not state or saved["module"] == self._module)
+        exact = not state or saved["module"] == self._module
+        acceptance = [step.report() for step in pooled([saved.get("acceptance", ())])]
+        underflows = {name: int(count) for name, count in saved.get("underflows", {}).items()}
+        return Chain(position, int(saved["divergences"]), state or None, exact, 1, acceptance, underflows)
 
     def _manifest(self) -> dict[str, Any]:
         try:
@@ -134,7 +141,8 @@ class Checkpoint:
                 raise ValueError("it names another format")
             if manifest["version"] > VERSION:
                 raise self._refusal(f"has version {manifest['version']} of the format", "use a newer Shuffle")
-            return manifest | {"run": {key: manifest["run"][key] for key in self._run}, "seed": int(manifest["seed"])}
+            run = {"init": []} | manifest["run"]
+            return manifest | {"run": {key: run[key] for key in self._run}, "seed": int(manifest["seed"])}
         except (*_DAMAGE, OSError) as error:
             raise self._damaged(error) from None
 

@@ -40,7 +40,7 @@ def describe_groups(result: Result, variable: Variable, table: Table) -> Groups:
         if other.axes == (variable.domain,) and not other.domain and other.targets is None
     }
     r_hat, renumbered, agree = result.estimates[variable.name].r_hat, False, True
-    anonymous = not variable.labels.get(variable.domain or "")
+    anonymous = variable.mixture is not False and not variable.labels.get(variable.domain or "")
     if anonymous and table.values <= _MOST_MATCHED and r_hat is not None and (r_hat > GROSS_R_HAT).any():
         draws = variable.flat(result.draws[variable.name])
         draws = draws[:, :: max(1, min(draws.size // _MOST_COUNTED, draws.shape[1] // _FEWEST_DRAWS))]

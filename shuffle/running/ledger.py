@@ -1,11 +1,13 @@
 """How far each chain has come, and its draws so far."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shuffle.running.acceptance import Rates
 from shuffle.running.chains import Leg, Outcome, Position
 from shuffle.running.plan import Arrays
 
@@ -17,6 +19,8 @@ class Chain:
     snapshot: Arrays | None = None
     exact: bool = True  # the module that is running made the snapshot
     stride: int = 1
+    acceptance: Rates = ()
+    underflows: Mapping[str, int] = field(default_factory=dict)
 
 
 class Ledger:
@@ -40,7 +44,9 @@ class Ledger:
                 self.rows(name, outcome.chain, array.shape[1:], array.dtype)[start : start + len(array)] = array
             start += max(map(len, piece.values()), default=0)
         divergences = chain.divergences + outcome.divergences
-        self.chains[outcome.chain] = Chain(outcome.end, divergences, outcome.snapshot, True, outcome.stride)
+        self.chains[outcome.chain] = Chain(
+            outcome.end, divergences, outcome.snapshot, True, outcome.stride, outcome.acceptance, outcome.underflows
+        )
 
     def rows(self, name: str, chain: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
         if name not in self.arrays:

@@ -1,11 +1,13 @@
 """What a user chooses about a run."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from shuffle.data_sources import Data
 from typing_rules.problems import NOWHERE, Problem, Rejected
 
 _LARGEST = 2**62  # compiled loops count in 64 bits
@@ -28,6 +30,7 @@ class RunOptions(DataOptions):
     chains: int = 4
     seed: int | None = None  # with none, a fresh one is chosen and reported
     keep: Sequence[str] = ()  # all of the entry's targets, if none is named
+    init: Sequence[Data] = ()  # where chains start: one for them all, or one for each
     optimize: bool = True
     cores: int | None = None  # threads for the chains; one for each core, if none is given
     scheduler: Any = None  # a Dask scheduler's address, or a `distributed.Client`
@@ -37,6 +40,10 @@ class RunOptions(DataOptions):
     diagnose_all: bool = False  # and not a sample of a very large array's elements
     spot_check: bool = True  # hold the tuned code against a plain evaluation, at a few states of each chain
     progress: bool = False  # show a bar, if standard error is a terminal
+
+    @property
+    def input_files(self) -> list[str | Path]:
+        return [*self.data_files, *(os.fspath(start) for start in self.init if isinstance(start, str | os.PathLike))]
 
     def __post_init__(self) -> None:
         counts = {"draws": (self.draws, 1), "warmup": (self.warmup, 0), "thin": (self.thin, 1)}

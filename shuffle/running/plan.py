@@ -4,7 +4,7 @@ The module also defines `DataError` (with `name`) and `RunError` (with `file` an
 does. Chains run in threads, so a `Model` shares nothing that changes, and calls its loops through `compiled`.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
@@ -28,7 +28,8 @@ Arrays = Mapping[str, NDArray[Any]]
 class Model(Protocol):
     """Made by `Model(data, rng=generator, warmup=steps, thin=steps)`. It takes all its randomness from `rng`.
 
-    It may also have `notes` on the data, and a count of `divergences`. For a density, it needs only
+    It gets `init=values` too if the user gives a start. It may have `notes` on the data, a count of `divergences`, and
+    its `acceptance` and `underflows` so far, which its snapshots must carry. For a density, it needs only
     `probabilities(entry)`, which gives each variable's marginals with the values on the last axis.
     """
 
@@ -68,6 +69,8 @@ class Plan:
     dataset: Dataset
     # From a loaded model, which knows the sizes: all that can be reported, in order. The runner applies `--keep`.
     describe: Callable[[Any], Mapping[str, Variable]]
+    # From `starts.read_starts`. With None, the runner reads them with no knowledge of the variables.
+    starts: Sequence[Dataset] | None = None
     span: Span = NOWHERE  # where a failure with no line of its own is shown
     warnings: tuple[Problem, ...] = ()
     estimates_evidence: bool = False  # the mean weight estimates the evidence

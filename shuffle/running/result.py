@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from codegen.runtime.room import available_bytes
 from shuffle.files import drafting, refuse_to_overwrite
-from shuffle.running import cautions, saving
+from shuffle.running import cautions, mixing, saving
+from shuffle.running.acceptance import Acceptance
 from shuffle.running.estimates import (
     Estimates,
     from_chains,
@@ -43,6 +44,8 @@ class Result:
     observed: Mapping[str, Mapping[str, NDArray[Any]]]  # numbers and labels by axis, to describe groups with
     estimates_evidence: bool
     divergences: int = 0  # of `nuts` trajectories, in all chains, warm-up aside
+    steps: tuple[Acceptance, ...] = ()  # those that may refuse a move, with each chain's rate
+    underflows: Mapping[str, int] = field(default_factory=dict)  # clipped draws that a later step read, by variable
     interrupted: bool = False  # by Ctrl-C; `options` then gives the chains and draws that were kept
     spot_check: SpotCheck = UNTUNED
     notes: tuple[str, ...]
@@ -59,11 +62,24 @@ class Result:
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
         found = [*self.setup_warnings, *cautions.about_divergences(self.divergences)]
+        found += cautions.about_underflows(self.underflows)
+        chains = self.options.chains
         for name, variable in self.variables.items():
-            found += cautions.about_draws(variable, self.estimates[name], self.options.chains)
+            draws, advice = self.draws.get(name, np.empty(0)), mixing.advice_for(variable, self.steps, self.variables)
+            if self.kind in (Kind.SAMPLER, Kind.KERNEL):
+                found += mixing.about_stillness(
+                    variable, draws, self.steps, advice, chains > 1 and not self.options.init
+                )
+            renumbered = partial(mixing.may_be_renumbered, variable, draws)
+            found += cautions.about_draws(variable, self.estimates[name], chains, advice, renumbered)
         if self.weight_ess is not None:
             found += cautions.about_weights(self.weight_ess, self.draws[LOG_WEIGHT].size)
         return tuple(found)
+
+    @property
+    def acceptance(self) -> list[dict[str, Any]]:
+        """For each `mh`, `nuts` or `metropolis` step: where it is, what it moves, and the chains' mean rate."""
+        return [step.report() for step in self.steps]
 
     @property
     def weight_ess(self) -> float | None:
@@ -85,6 +101,7 @@ class Result:
         if self.kind is not Kind.DENSITY:
             report |= {"seed": self.seed, "divergences": self.divergences, "interrupted": self.interrupted}
             report |= {"chains": int(self.options.chains), "draws": int(self.options.draws)}
+            report["acceptance"] = self.acceptance
         report["spot_check"] = self.spot_check.report()
         report["variables"] = chain.from_iterable(
             map(_element_reports, self.variables.values(), self.estimates.values())
@@ -97,14 +114,14 @@ class Result:
         if self.kind is Kind.DENSITY:
             message = f"{self.entry} is a density, so it has exact probabilities and no draws to save"
             raise Rejected(Problem("output", NOWHERE, message, hint="the JSON report holds the probabilities"))
-        refuse_to_overwrite(path, self.options.data_files)
+        refuse_to_overwrite(path, self.options.input_files)
         saving.check_output(path)
         with drafting(path) as draft:
             {**saving.WRITERS, **self.writers}[Path(path).suffix.lower()](self, draft)
 
     def plot(self, path: str | Path) -> None:
         """Draw marginals and traces, as .png, .svg or .pdf."""
-        refuse_to_overwrite(path, self.options.data_files)
+        refuse_to_overwrite(path, self.options.input_files)
         saving.check_plot(path)
         from shuffle.running import plots
 

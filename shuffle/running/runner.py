@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shuffle.files import refuse_to_overwrite
-from shuffle.running import cautions
+from shuffle.running import acceptance, cautions, starts
 from shuffle.running.chains import ChainError, Job, Position, can_pause
 from shuffle.running.checkpoints import Checkpoint
 from shuffle.running.extras import require_extra
@@ -42,16 +43,21 @@ def run(plan: Plan, options: RunOptions) -> Result:
     exact, began = plan.kind is Kind.DENSITY, time.monotonic()
     if options.scheduler is not None and not exact:
         require_extra("dask", "running on a cluster")
+    plan = _with_starts(plan, options)
     checkpoint = None
     if options.checkpoint is not None and not exact:
-        refuse_to_overwrite(options.checkpoint, options.data_files)
+        refuse_to_overwrite(options.checkpoint, options.input_files)
         checkpoint = Checkpoint(options.checkpoint, plan, options)
     job = _job(plan, options, checkpoint)
     with _as_problems(plan), job.portable_errors():
         # Faults in the data show here, before any thread or worker starts.
         model = job.new_model(0)
+        for chain in range(1, len(job.starts)):
+            with job.portable_errors(chain):
+                job.new_model(chain)
         variables = _kept(plan, plan.describe(model), options)
         notes = [*plan.dataset.notes, *getattr(model, "notes", ())]
+        notes += dict.fromkeys(note for start in plan.starts or () for note in start.notes)
         if exact:
             marginals = model.probabilities(plan.entry)
             result = _result(plan, options, job.seed, variables, notes, {name: marginals[name] for name in variables})
@@ -67,6 +73,14 @@ def run(plan: Plan, options: RunOptions) -> Result:
     return replace(result, spot_check=spot_checked(plan, job, model, ledger, began))
 
 
+def _with_starts(plan: Plan, options: RunOptions) -> Plan:
+    if plan.starts is not None:
+        return plan
+    if options.init and plan.kind is Kind.DENSITY:
+        return replace(plan, warnings=(*plan.warnings, starts.needless("the result is exact")))
+    return replace(plan, starts=starts.read_starts(options, starts.as_written))
+
+
 def _job(plan: Plan, options: RunOptions, checkpoint: Checkpoint | None) -> Job:
     seeds = (options.seed, checkpoint.seed if checkpoint else None, secrets.randbits(32))
     return Job(
@@ -80,6 +94,7 @@ def _job(plan: Plan, options: RunOptions, checkpoint: Checkpoint | None) -> Job:
         warmup=int(options.warmup),
         thin=int(options.thin),
         snapshots=checkpoint is not None or options.scheduler is not None,
+        starts=tuple(start.values for start in plan.starts or ()),
         spot_check=bool(options.spot_check),
     )
 
@@ -129,6 +144,8 @@ def _with_draws(result: Result, plan: Plan, ledger: Ledger, checkpoint: Checkpoi
         draws=draws,
         statistics={name: array for name, array in arrays.items() if name not in draws},
         divergences=sum(chain.divergences for chain in ledger.chains),
+        steps=acceptance.pooled(chain.acceptance for chain in ledger.chains),
+        underflows=dict(sum((Counter(chain.underflows) for chain in ledger.chains), Counter[str]())),
         interrupted=bool(ledger.unfinished()),
         setup_warnings=tuple(warnings),
     )
@@ -146,10 +163,14 @@ def _as_problems(plan: Plan) -> Iterator[None]:
     try:
         yield
     except ChainError as error:
+        start = starts.of_chain(plan.starts or (), error.chain)
         if error.about_data:
-            raise Rejected(plan.dataset.blame(error)) from None
+            raise Rejected(
+                starts.blame(start, error) if start and error.name in start.values else plan.dataset.blame(error)
+            ) from None
         span = Span(error.file, error.line, 1, error.line, 1) if error.line else plan.span
-        raise Rejected(Problem("run", span, str(error), hint=plan.dataset.unused_hint())) from None
+        hint = starts.origin(start, error.chain) if start and "start" in str(error) else plan.dataset.unused_hint()
+        raise Rejected(Problem("run", span, str(error), hint=hint)) from None
     except MemoryError as error:
         hint = "check the domains' sizes, take fewer draws, or keep fewer variables"
         raise Rejected(Problem("run", NOWHERE, f"the run does not fit in memory. {error}".strip(), hint=hint)) from None

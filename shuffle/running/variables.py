@@ -24,6 +24,8 @@ class Variable:
     labels: Mapping[str, tuple[str, ...]]
     first_index: int = 0  # the name of the first position on an axis that has no labels
     numbers: tuple[float, ...] = ()  # what a finite variable's values stand for, if not their positions
+    diffuse: bool = False  # each element is known to have a density, so that no value of it is certain
+    mixture: bool | None = None  # its values change places when groups are renumbered; None if that is not known
 
     @cached_property
     def targets(self) -> NDArray[np.intp] | None:

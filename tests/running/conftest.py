@@ -5,9 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
+import shuffle
 from shuffle.cli import main
 from shuffle.frontend import load_program
 from shuffle.running import RunOptions
+from shuffle.running.chains import Job
 from shuffle.typed_runs import run
 from typing_rules.checker import check_program
 
@@ -39,6 +41,22 @@ def checked():
 @pytest.fixture(scope="session")
 def run_example(checked):
     return lambda name, **options: run(*checked(name), RunOptions(**{"seed": 1} | options))
+
+
+@pytest.fixture
+def uncompiled(monkeypatch):
+    """For tiny models, which run sooner than numba could compile them."""
+    new_model = Job.new_model
+    monkeypatch.setattr(Job, "new_model", lambda job, chain, **settings: new_model(job, chain, jit=False, **settings))
+
+
+@pytest.fixture
+def run_source(tmp_path, uncompiled):
+    def run(source, data=(), file="program.sfl", **options):
+        (tmp_path / file).write_text(source)
+        return shuffle.load(tmp_path / file).run(data, **{"seed": 1, "spot_check": False} | options)
+
+    return run
 
 
 @pytest.fixture

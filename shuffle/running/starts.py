@@ -1,0 +1,63 @@
+"""Reading the values that a user gives chains to start from. The module checks them, as it does the data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from shuffle.data import Dataset, gather
+from shuffle.data.entries import Entry
+from shuffle.data.formats import read_file
+from shuffle.data_sources import Data, separate
+from shuffle.running.chains import ChainError
+from shuffle.running.options import RunOptions
+from typing_rules.model import BOOL, Declaration, Model, Sort, ValueType
+from typing_rules.problems import NOWHERE, Problem, Rejected
+
+
+def read_starts(options: RunOptions, model_for: Callable[[Data], Model]) -> list[Dataset]:
+    """None, one for all the chains, or one for each. `model_for` gives the types that a source is read by."""
+    if len(options.init) not in (0, 1, options.chains):
+        message = f"{len(options.init)} starts are given for {options.chains} chains"
+        hint = "give one for all the chains, or one for each; --chains sets how many there are"
+        raise Rejected(Problem("option", NOWHERE, message, hint=hint))
+    return [_read(source, model_for(source)) for source in options.init]
+
+
+def _read(source: Data, model: Model) -> Dataset:
+    """A name that the model lacks keeps its origin too, since it is an error here."""
+    files, values = separate(source)
+    start = gather(model, files, values, ())
+    return replace(start, origins={**start.origins, **{key: Entry(key, None, "".join(files)) for key in start.unused}})
+
+
+def as_written(source: Data) -> Model:
+    """For a language whose variables the runner does not know: a table's columns are numbers or truth values."""
+    files, values = separate(source)
+    types = dict.fromkeys(values, ValueType(Sort.REAL))
+    for entry in (entry for file in files for entry in read_file(file, (), [])):
+        truth = entry.lines is not None and all(cell.lower() in ("true", "false") for cell in entry.value)
+        types[entry.key] = ValueType(Sort.FINITE, "Bool") if truth else ValueType(Sort.REAL)
+    return Model("", {"Bool": BOOL}, {name: Declaration(name, kind) for name, kind in types.items()}, {})
+
+
+def with_labels(model: Model, dataset: Dataset) -> Model:
+    """The model with the labels that the data lists, by which a start's values are read."""
+    listed = {name: value for name in model.domains if isinstance(value := dataset.values.get(name), list | tuple)}
+    labelled = {name: replace(model.domains[name], labels=tuple(map(str, labels))) for name, labels in listed.items()}
+    return replace(model, domains={**model.domains, **labelled})
+
+
+def of_chain(starts: Sequence[Dataset], chain: int) -> Dataset | None:
+    return starts[chain % len(starts)] if starts else None
+
+
+def blame(start: Dataset, error: ChainError) -> Problem:
+    return replace(start.blame(error), hint=origin(start, error.chain))
+
+
+def origin(start: Dataset, chain: int) -> str:
+    file = next((entry.file for entry in start.origins.values()), "")
+    return f"the start of chain {chain} is read from {file}" if file else f"this is the start of chain {chain}"
+
+
+def needless(reason: str) -> Problem:
+    return Problem("option", NOWHERE, f"a start has no use here, since {reason}", hint="leave out --init")

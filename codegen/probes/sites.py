@@ -40,7 +40,11 @@ def paired(plain: Block, tuned: Block) -> Iterator[tuple[Step, list[Step]]]:
     for step in tuned_steps:
         if isinstance(step, steps.Update) and step.span not in staged:
             updates[step.value].append(step)
-    yield from ((step, updates[step.value]) for step in steps.walk(plain) if isinstance(step, steps.Sample))
+    for step in steps.walk(plain):
+        if isinstance(step, steps.Sample):
+            # A weight that is not wanted for the evidence may leave out a normaliser with no closed form.
+            is_relative = isinstance(step, steps.Importance) and "integral" in step.log_density.ops
+            yield step, [] if is_relative else updates[step.value]
     for before, after in ((steps.Result, steps.Result), (steps.Nuts, steps.Trajectory)):
         originals = [step for step in steps.walk(plain) if isinstance(step, before)]
         compiled: list[Step] = [step for step in tuned_steps if isinstance(step, after)]

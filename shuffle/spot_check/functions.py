@@ -106,6 +106,7 @@ FUNCTIONS: dict[str, Callable[..., Bounded]] = {
     "pow": power,
     "lgamma": lgamma,
     "abs": lambda x: Bounded(abs(x.floats), x.error),
+    "pivot": lambda value, _: value,
     "times": lambda a, b: a * b,
     "if_not_negative": lambda x: choose(x.value >= 0, x, np.nan),
     "not_negative": lambda x: Bounded(np.maximum(x.floats, 0), x.error),

@@ -11,7 +11,7 @@ from shuffle.spot_check.batches import Batch, Matches, all_pairs, grid
 from shuffle.spot_check.bounded import Bounded, TooLarge, Undecided, bounded, choose, measured, summed
 from shuffle.spot_check.functions import FUNCTIONS, by_trial, log, log_sum_exp
 from shuffle.spot_check.nodes import Node
-from shuffle.spot_check.written import COMPARISONS, OPERATIONS, TESTS, as_written
+from shuffle.spot_check.written import COMPARISONS, OPERATIONS, TESTS, as_written, sides_of
 
 MOST_CELLS = 1 << 22
 _FEW_PAIRS = 2000  # matching keys would take longer than testing them all
@@ -34,6 +34,7 @@ class Evaluation:
         self._known: dict[Node, Bounded] = {}  # of what is the same throughout
         self._grids: dict[Node, tuple[list[Node], Bounded]] = {}  # at every value of the symbols that it mentions
         self._arrays: dict[Node, Callable[[Any, list[Any]], Bounded]] = {}  # how to read each bound array
+        self._ranges: dict[int, Any] = {}  # by length; an array that is read at its whole range need not be copied
         self._recursing = False
 
     def value(self, node: Node, batch: Batch = _ALONE) -> Bounded:
@@ -65,7 +66,10 @@ class Evaluation:
         """The joint values of the symbols that meet the conditions. Nothing in `around` varies."""
         sizes = self.sizes(symbols)
         self._require(math.prod(sizes))
-        return self._filtered(around.beside(grid(symbols, sizes)), conditions)[0]
+        if len(sizes) == 1 and sizes[0] not in self._ranges:
+            self._ranges[sizes[0]] = np.arange(sizes[0])
+        every = Batch(sizes[0], {symbols[0]: self._ranges[sizes[0]]}) if len(sizes) == 1 else grid(symbols, sizes)
+        return self._filtered(around.beside(every), conditions)[0]
 
     def _require(self, cells: int) -> None:
         if cells > MOST_CELLS:
@@ -123,7 +127,7 @@ class Evaluation:
             case "call":
                 return self._called(node, batch)
             case "eq" | "ne" | "le" | "lt":
-                return Bounded(self._compared(node.op, args, batch))
+                return Bounded(self._compared(node.op, sides_of(args[0]), batch))
             case "and" | "or":
                 holds = np.bool_(node.op == "and")
                 for arg in args:
@@ -218,6 +222,8 @@ class Evaluation:
         stored = np.asarray(self._arguments[array.name])
         if len(indices) > 1:
             value = stored[_clamped(indices, stored.shape)]
+        elif indices and indices[0] is self._ranges.get(len(stored)):
+            value = stored
         else:
             value = stored.take(indices[0] if indices else 0, mode="clip")
         return measured(value, array.sort, is_constant=array.role == "constant")

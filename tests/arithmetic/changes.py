@@ -4,7 +4,7 @@ import copy
 
 from tests.arithmetic.syntax import Branch
 
-_SHIFTED = ("level", "top", "path", "centre", "y", "fill")
+_SHIFTED = ("level", "top", "path", "centre", "near", "y", "fill")
 
 
 def _is_ordered(declared):

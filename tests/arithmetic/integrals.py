@@ -34,7 +34,8 @@ def _integral(oracle, state, factors, hidden):
     total = mp.zero
     for members, reads in _components(oracle, state, factors, hidden):
         inputs = (tuple(members), tuple((key, None if key in hidden else state[key]) for key in reads))
-        if inputs not in oracle.remembered:
+        # What a sum reads depends on its term, so only the terms are remembered.
+        if inputs not in oracle.remembered or any(key in reads for key in finite):
             oracle.remembered[inputs] = _connected(oracle, state, members, hidden.intersection(reads))
         total += oracle.remembered[inputs]
     return total

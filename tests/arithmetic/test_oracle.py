@@ -75,6 +75,15 @@ def test_a_dirichlet_integrates_to_an_urn():
     assert float(value) == pytest.approx(np.log(0.5 / 1.5 * 0.5 / 2.5 * 1.5 / 3.5), abs=1e-12)
 
 
+def test_a_sum_follows_what_its_other_terms_read():
+    m, z = Declared("m", "Real"), Declared("z", "Bool", ("Rows",), law=Law("flip", 0.5), shape="finite")
+    y = Declared("y", "Real", ("Rows",), law=Branch(z(ROW), Law("normal", m(), 1), Law("normal", 0, 1)))
+    oracle = oracle_of(m, z, y, Rows=1, Bool=2)
+    for mean in (1.0, 2.0):
+        value = log_marginal(oracle, {("m",): mean, ("z", 0): 0, ("y", 0): 0.5}, [("z", 0)])
+        assert float(value) == pytest.approx(np.log(stats.norm([0, mean]).pdf(0.5).mean()), abs=1e-12)
+
+
 def test_an_integral_of_another_shape_is_not_guessed():
     x = Declared("x", "Positive", law=Law("gamma", 2, 1), shape="gamma")
     oracle = oracle_of(x, Declared("y", "Count", law=Law("poisson", exp(x()))))

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 SHARE_OF_RUN = 0.05
 LEAST_SECONDS = 0.3
+SECONDS_A_CHARACTER = 1e-6  # to compile Python, or to read formulas, which cannot be interrupted
 _MARGIN = 0.85  # of the allowance; the rest is for the operation that is under way when time runs out
 
 

@@ -15,26 +15,27 @@ from typing import Any
 import numpy as np
 
 from shuffle.spot_check.bounded import EPSILON, Bounded
-from shuffle.spot_check.clock import Clock, OutOfTime, without_collections
+from shuffle.spot_check.clock import SECONDS_A_CHARACTER, Clock, OutOfTime, without_collections
 from shuffle.spot_check.findings import Findings, own_generator
 from shuffle.spot_check.metering import metered
-from shuffle.spot_check.outcome import MOST_STATES, SpotCheck
+from shuffle.spot_check.outcome import SpotCheck
 from shuffle.spot_check.shaking import by_experiment
 from shuffle.spot_check.slopes import Comparison, along_a_line
 from typing_rules.problems import Span
 
-_SECONDS_A_CHARACTER = 1e-6  # to compile Python
 _NOISES = 1009
 
 
 def check_stan(source: str, method: str, span: Span, models: Iterable[Any], seed: int, clock: Clock) -> SpotCheck:
     """`source` is the module that was extracted for validation."""
-    findings, rng = Findings(1, optimized=False), own_generator(seed)
+    findings, rng, states = Findings(1, optimized=False), own_generator(seed), iter(models)
+    if not (first := next(states)).dimension:
+        return SpotCheck("untuned", "the program has no parameters")
     try:
         with without_collections(), np.errstate(all="ignore"):
-            clock.require(len(source) * _SECONDS_A_CHARACTER)
+            clock.require(len(source) * SECONDS_A_CHARACTER)
             written = _Written(source, rng, clock)
-            for findings.state, model in enumerate(itertools.islice(models, MOST_STATES)):
+            for findings.state, model in enumerate(itertools.chain([first], states)):
                 with suppress(written.names["RunError"], sys.modules[type(model).__module__].RunError):
                     _check_at(model, written, method, span, findings, int(rng.integers(2**63)), clock)
                 if findings.problems:
@@ -48,8 +49,6 @@ def _check_at(
     model: Any, written: "_Written", method: str, span: Span, findings: Findings, seed: int, clock: Clock
 ) -> None:
     position, functions = model._arguments["chain_position"].copy(), model._layout.functions
-    if not len(position):
-        return
     names, twin = metered(vars(sys.modules[type(model).__module__]), clock), written.twin_of(model)
 
     def tuned(at: Any) -> tuple[float, Any]:
@@ -98,7 +97,7 @@ class _Written:
     def _shaken_functions(self) -> dict[str, Callable[..., Any]]:
         """Each operation's result is moved by a unit or so in its last place."""
         if not self._shaken:
-            self._clock.require(len(self._source) * _SECONDS_A_CHARACTER)
+            self._clock.require(len(self._source) * SECONDS_A_CHARACTER)
             wanted = {self._functions[role].__name__ for role in ("constrain", "written")}
             own = [node for node in ast.parse(self._source).body if getattr(node, "name", "") in wanted]
             tree = ast.fix_missing_locations(_Shaking().visit(ast.Module(own, [])))

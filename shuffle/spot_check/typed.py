@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from shuffle.files import write_whole
-from shuffle.spot_check.clock import Clock, OutOfTime, without_collections
+from shuffle.spot_check.clock import SECONDS_A_CHARACTER, Clock, OutOfTime, without_collections
 from shuffle.spot_check.outcome import SpotCheck
 from typing_rules.problems import Rejected
 
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from codegen.extract import Extraction
     from typing_rules.verdict import Verdict
 
-_NO_TIME = SpotCheck("skipped", "making its probes did not fit in the time allowed")
+_USUAL_EXTRACTION = 1.0  # seconds
+_NO_TIME = SpotCheck("skipped", "preparing it did not fit in the time allowed")
 
 
 class TypedCheck:
@@ -58,10 +59,10 @@ class TypedCheck:
             return probe(probes, self._entry, models, seed, clock, optimized=self._optimize)
 
     def _probes(self, clock: Clock) -> dict[str, Any]:
-        kept = self._recall()
+        kept = self._recall(clock)
         if "probes" not in kept:
             if not self._extraction:
-                clock.require(1.5 * kept.get("seconds", 0.0))
+                clock.require(1.5 * kept.get("seconds", _USUAL_EXTRACTION))
             extraction = self._extraction or self.extract()
             if extraction.source.encode() != self._module.read_bytes() or not extraction.probes:
                 raise ValueError("the module is not the one that the compiler makes")
@@ -82,10 +83,11 @@ class TypedCheck:
         with suppress(Rejected, OSError):  # it only saves time
             write_whole(self._module.with_suffix(".probes"), f"{self._seal(text.encode()).decode()} {text}")
 
-    def _recall(self) -> dict[str, Any]:
+    def _recall(self, clock: Clock) -> dict[str, Any]:
         """Nothing, if the file is absent or damaged, or was made for another module."""
         try:
             seal, _, text = self._module.with_suffix(".probes").read_bytes().partition(b" ")
+            clock.require(len(text) * SECONDS_A_CHARACTER)
             return dict(json.loads(text)) if seal == self._seal(text) else {}
         except OSError:
             return {}

@@ -4,6 +4,7 @@ import itertools
 import json
 import random
 import traceback
+from contextlib import suppress
 from functools import lru_cache
 
 from tests.arithmetic import plans, updates
@@ -60,7 +61,10 @@ def _changed(program, seed):
     found = example(program, seed - 1)
     for change in random.Random(seed).sample(CHANGES, 2) if found else ():
         if (changed := change(program.sketch, *found)) and changed[1] != found[1]:
-            return Oracle(program.sketch.declared, changed[0]), changed[1]
+            oracle, state = Oracle(program.sketch.declared, changed[0]), changed[1]
+            with suppress(Undefined):
+                if mp.isfinite(log_marginal(oracle, state)):
+                    return oracle, state
     return None
 
 

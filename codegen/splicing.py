@@ -34,6 +34,7 @@ _MODULES = (
     "running",
     "prob_memory",
     "prob_starts",
+    "prob_pieces",
     "prob_draws",
     "prob_moves",
     "prob_plan",

@@ -39,8 +39,8 @@ class Enumeration:
             step, leave = ExactStep(statement.span.line, live), f"return {following}"
             body: list[ir.Statement] = []
             match statement:
-                case tree.Assign(target, value):
-                    body = [code.assignment(target, code.number(value))]
+                case tree.Assign(target):
+                    body = [code.assignment(target, code.value_for(statement))]
                 case tree.Draw(target, law):
                     count = {"flip": "2", "categorical": "b", "binomial": "a + 1"}[law.family]
                     weight = f"law_density(m, {family_number(law.family)}, choice, a, b)"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import PurePath
@@ -12,9 +13,18 @@ from codegen.prob import laws, tree
 from codegen.prob.enumeration import Enumeration
 from codegen.prob.lowering import Lowering
 from codegen.prob.notation import show
-from codegen.prob.units import Units
+from codegen.prob.units import Units, count_of_cuts
 from codegen.runtime.schema import Domain, Field
+from typing_rules.distributions import FAMILIES, Support
 from typing_rules.problems import Rejected
+
+_SORTS = {
+    Support.BOOL: "finite",
+    Support.BETWEEN: "Real",
+    Support.REAL: "Real",
+    Support.POSITIVE: "Positive",
+    Support.UNIT: "Unit",
+}
 
 
 def extract(program: tree.Program, methods: tuple[str, ...], source_hash: str) -> str:
@@ -34,7 +44,7 @@ def extract(program: tree.Program, methods: tuple[str, ...], source_hash: str) -
         base = "ProbPaths" if "s3" in methods and units.branches else "ProbChain"
         attributes = {
             "_kinds": [repr(kind).replace("=inf", "=math.inf") for kind in units.kinds],
-            "_most_pieces": str(2 + code.widest_row + 2 * max((len(draw.cuts) for draw in draws), default=0)),
+            "_most_pieces": str(2 + code.widest_row + 2 * max((count_of_cuts(draw.cuts) for draw in draws), default=0)),
         }
     domains, fields = inputs(program)
     variables = dict(_placements(code))
@@ -73,9 +83,14 @@ def inputs(program: tree.Program) -> tuple[dict[str, Domain], dict[str, Field]]:
 
 
 def _placements(code: Lowering) -> Iterator[tuple[str, str]]:
+    sorts = defaultdict[str, set[str]](set)
+    for draw in (s for s in tree.walk(code.program.body) if isinstance(s, tree.Draw)):
+        sorts[draw.target.name].add(_SORTS.get(FAMILIES[draw.law.family].support, "Count"))
     for name, variable in code.program.variables.items():
         parts = [str(code.addresses[name]), repr(variable.type), str(variable.span.line)]
         if variable.shape:
-            sizes = "".join(f"{code.number(size)}, " for size in variable.shape)
+            sizes = "".join(f"{code.number(size, rounds=True)}, " for size in variable.shape)
             parts += [repr(tuple(map(show, variable.shape))), f"lambda m: [{sizes[:-2]}]"]
+        if sorts[name]:
+            parts.append(f"start={sorts[name].pop() if len(sorts[name]) == 1 else 'Real'!r}")
         yield repr(name), f"Placed({', '.join(parts)})"

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 from codegen.lowering import ir
 from codegen.prob import tree
+from codegen.prob.flows import Flows
 from codegen.prob.laws import RANGE_TESTS, family_number
 from codegen.prob.notation import heading, shortened, show
-from codegen.prob.tree import BOOL, DRAWN, OPPOSITE, REAL, Expr, Law, Literal, Op, Read
-from codegen.runtime.prob_memory import REGISTERS
+from codegen.prob.tree import BOOL, DRAWN, INT, OPPOSITE, REAL, SPREAD, Expr, Law, Literal, Op, Read
+from codegen.runtime.prob_memory import MOST_DRAWN_COUNT, REGISTERS
 from typing_rules.distributions import FAMILIES, Range
 from typing_rules.problems import Span
 
@@ -22,7 +24,7 @@ class Lowering:
     """A scalar has a fixed address. An array's fixed cells hold the address of its elements, and then its sizes."""
 
     def __init__(self, program: tree.Program) -> None:
-        self.program, self.size = program, REGISTERS
+        self.program, self.size, self.flows = program, REGISTERS, Flows(program)
         self.addresses = {name: self.reserve(1 + len(v.shape)) for name, v in program.variables.items()}
         self.faults: list[tuple[int, str]] = []  # a line, and a message with {} for the value at fault
         laws = [s.law for s in tree.walk(program.body) if isinstance(s, tree.Draw | tree.Weigh)]
@@ -57,34 +59,38 @@ class Lowering:
         return " + ".join(terms), " * ".join(sizes[len(read.indices) :]) or "1"
 
     def cell(self, read: Read, lenient: bool = False) -> str:
-        if read.name == DRAWN:
-            return "x"
+        if read.name in (DRAWN, SPREAD):
+            return "x" if read.name == DRAWN else "spread"
         address = self.extent(read, lenient)[0]
         return (
             f"m[{address}]" if not read.indices else f"cell_or_nan(m, {address})" if lenient else f"m[int({address})]"
         )
 
-    def number(self, expr: Expr, lenient: bool = False) -> str:
-        """A `lenient` expression never stops the run: where it is undefined, it is NaN."""
+    def number(self, expr: Expr, lenient: bool = False, *, rounds: bool = False) -> str:
+        """A `lenient` expression never stops the run: where it is undefined, it is NaN.
+
+        An int must be exact, unless it `rounds`, as one does that is about to become a double.
+        """
         if isinstance(expr, Literal):
             return repr(float(expr.value))
         if isinstance(expr, Read):
             return self.cell(expr, lenient)
         if expr.type == BOOL:
             return f"(1.0 if {self.test(expr, lenient)} else 0.0)"
+        rounds = rounds or expr.type == REAL
         if expr.op == "?":
-            then, otherwise = (self.number(arg, lenient) for arg in expr.args[1:])
+            then, otherwise = (self.number(arg, lenient, rounds=rounds) for arg in expr.args[1:])
             return f"({then} if {self.test(expr.args[0], lenient)} else {otherwise})"
-        args = [self.number(arg, lenient) for arg in expr.args]
-        is_safe_divisor = isinstance(expr.args[-1], Literal) and expr.args[-1].value != 0
-        if expr.op in ("/", "div", "%") and not lenient and not is_safe_divisor:
-            fault = self.fault(expr.span, f"`{show(expr.args[1])}` is zero, and is divided by")
-            args[1] = f"checked_divisor(m, {args[1]}, {fault})"
-        if expr.op in ("div", "%") and not lenient and _may_be_inexact(expr.args[0]):
-            message = f"`{show(expr.args[0])}` is {{}}, but an int is exact only up to 2^53, so it cannot be divided"
-            args[0] = f"checked_whole(m, {args[0]}, {self.fault(expr.span, message)})"
-        if expr.op == "/" and lenient and not is_safe_divisor:
-            return f"real_quotient({args[0]}, {args[1]})"
+        if expr.type == INT and expr.op in ("+", "-"):
+            return self._whole_sum(expr, lenient)
+        if not rounds and expr.op in ("*", "floor", "ceil"):
+            code = self.number(expr, lenient, rounds=True)
+            return f"checked_whole(m, {code[1:-1] if expr.op == '*' else code}, {self._overflow(expr, lenient)})"
+        operand = self.compared if expr.op in ("min", "max") else self.number
+        args = [operand(arg, lenient, rounds=rounds and expr.op not in ("div", "%")) for arg in expr.args]
+        return self._quotient(expr, args, lenient) if expr.op in ("/", "div", "%") else self._call(expr, args, lenient)
+
+    def _call(self, expr: Op, args: list[str], lenient: bool) -> str:
         if expr.op in _LEVELS:
             # Python limits how deeply parentheses nest, so a chain such as `a + b - c` gets only one pair.
             is_chain = isinstance(left := expr.args[0], Op) and _LEVELS.get(left.op) == _LEVELS[expr.op]
@@ -92,9 +98,48 @@ class Lowering:
         if expr.op == "neg":
             return f"(-{args[0]})"
         call = f"{_CALLS.get(expr.op, expr.op)}({', '.join(args)})"
-        if expr.op in ("log", "sqrt", "pow") and not lenient:
-            return f"checked_number(m, {call}, {self.fault(expr.span, f'`{show(expr)}` is undefined here')})"
-        return call
+        return self._defined(expr, call) if expr.op in ("log", "sqrt", "pow") and not lenient else call
+
+    def _quotient(self, expr: Op, args: list[str], lenient: bool) -> str:
+        top, bottom = expr.args
+        is_safe = self.flows.is_never_zero(bottom)
+        if not lenient and not is_safe:
+            fault = self.fault(expr.span, f"`{show(bottom)}` is zero, and is divided by")
+            args[1] = f"checked_divisor(m, {args[1]}, {fault})"
+        if isinstance(bottom, Op) and bottom.op == "+" and top in bottom.args and self.flows.is_extreme(top):
+            rest = self.number(bottom.args[bottom.args[0] == top], lenient, rounds=True)
+            return (
+                f"share_of_total({args[0]}, {rest}, {args[1]})" if expr.op == "/" else self._call(expr, args, lenient)
+            )
+        if expr.op == "/" and (lenient or is_safe) and not (is_safe and isinstance(bottom, Literal)):
+            return f"real_quotient({args[0]}, {args[1]})"
+        return self._call(expr, args, lenient)
+
+    def _whole_sum(self, expr: Op, lenient: bool) -> str:
+        terms, first = list[str](), cast(Expr, expr)
+        while isinstance(first, Op) and first.op in ("+", "-"):
+            terms.append(f"{first.op} {self.number(first.args[1], lenient)}")
+            first = first.args[0]
+        terms = [self.number(first, lenient), *reversed(terms)]
+        if len(terms) == 2:
+            return f"checked_whole(m, {' '.join(terms)}, {self._overflow(expr, lenient)})"
+        listed = ", ".join(term.removeprefix("+ ").replace("- ", "-", term.startswith("- ")) for term in terms)
+        return f"checked_sum(m, ({listed}), {self._overflow(expr, lenient)})"
+
+    def _overflow(self, expr: Op, lenient: bool) -> int:
+        rule = "an int is exact only below 2^53; compute with doubles if it may round"
+        return -1 if lenient else self.fault(expr.span, f"`{shortened(show(expr))}` reaches {{}}, but {rule}")
+
+    def _defined(self, expr: Expr, code: str) -> str:
+        return f"checked_number(m, {code}, {self.fault(expr.span, f'`{shortened(show(expr))}` is undefined here')})"
+
+    def compared(self, expr: Expr, lenient: bool = False, *, rounds: bool = False) -> str:
+        """An operand of something that would hide a NaN."""
+        code = self.number(expr, lenient, rounds=rounds)
+        return self._defined(expr, code) if not lenient and self.flows.may_be_nan(expr) else code
+
+    def value_for(self, assignment: tree.Assign) -> str:
+        return self.number(assignment.value, rounds=assignment.target.type == REAL)
 
     def test(self, expr: Expr, lenient: bool = False) -> str:
         """A `lenient` test is true wherever it is undefined. It must have `!` on variables alone."""
@@ -111,7 +156,8 @@ class Lowering:
                 return "(" + (" and " if op == "&&" else " or ").join(self.test(arg, lenient) for arg in args) + ")"
             case Op("?", args):
                 return "({1} if {0} else {2})".format(*(self.test(arg, lenient) for arg in args))
-        left, right = (self.number(arg, lenient) for arg in expr.args)
+        rounds = any(arg.type == REAL for arg in expr.args)
+        left, right = (self.compared(arg, lenient, rounds=rounds) for arg in expr.args)
         if lenient and expr.op == "==":
             return f"(not abs({left} - {right}) > 0)"
         if lenient and expr.op != "!=":
@@ -126,8 +172,8 @@ class Lowering:
             return ir.Do("fill_cells(m, {}, {}, {})".format(*self.extent(target), value))
         return ir.Do(f"{self.cell(target)} = {value}")
 
-    def parameters(self, law: Law) -> Iterator[ir.Statement]:
-        """Set `a` and `b`, and test them."""
+    def parameters(self, law: Law, *, observed: bool = False) -> Iterator[ir.Statement]:
+        """Set `a` and `b`, and test them. If they leave the `observed` value `x` no density, it becomes NaN."""
         if law.family == "categorical":
             if law.from_row and isinstance(row := law.args[0], Read):
                 yield ir.Do("a, b = {}, {}".format(*self.extent(row)))
@@ -139,16 +185,32 @@ class Lowering:
             )
             yield self.require("abs(row_moment(m, a, b, 0) - 1) <= 1e-6", law.span, message, "row_moment(m, a, b, 0)")
             return
-        yield ir.Do(f"a, b = {', '.join([*map(self.number, law.args), '0.0'][:2])}")
-        for local, arg, (name, wanted) in zip("ab", law.args, FAMILIES[law.family].parameters.items(), strict=False):
-            if not (isinstance(arg, Literal) and wanted is not Range.ABOVE_PREVIOUS and in_range(arg.value, wanted)):
-                shown = "1 / b" if (law.family, local) == ("gamma", "b") and is_reciprocal(arg) else local
-                yield self.require(RANGE_TESTS[wanted].format(local), law.span, bad_parameter(law, name), shown)
+        ranges = FAMILIES[law.family].parameters.items()
+        codes = [self.number(arg, rounds=r is not Range.COUNT) for arg, (_, r) in zip(law.args, ranges, strict=True)]
+        yield ir.Do(f"a, b = {', '.join([*codes, '0.0'][:2])}")
+        for local, arg, (name, wanted) in zip("ab", law.args, ranges, strict=False):
+            if isinstance(arg, Literal) and wanted is not Range.ABOVE_PREVIOUS and in_range(arg.value, wanted):
+                continue
+            test, message = RANGE_TESTS[wanted].format(local), bad_parameter(law, name)
+            if wanted is Range.PROBABILITY:
+                yield ir.Do(f"{local} = checked_chance(m, {local}, {self.fault(law.span, message)})")
+                continue
+            shown = "1 / b" if (law.family, local) == ("gamma", "b") and is_reciprocal(arg) else local
+            if observed and wanted is not Range.COUNT and self.flows.is_extreme(arg):
+                limit = _limit(law, local, wanted)
+                yield ir.If(f"not ({test})", (self.require(limit, law.span, message, shown), ir.Do("x = math.nan")))
+            else:
+                yield self.require(test, law.span, message, shown)
+        is_few = isinstance(law.args[0], Literal) and law.args[0].value <= MOST_DRAWN_COUNT
+        if not observed and law.family in ("poisson", "binomial") and not is_few:
+            message = f"the {next(iter(ranges))[0]} of `{law.text}` is {{}}, but a count is drawn only up to 4e15"
+            yield self.require("a <= MOST_DRAWN_COUNT", law.span, message, "a")
 
     def density(self, weigh: tree.Weigh) -> Iterator[ir.Statement]:
         """Set `x` to the log density of what is observed."""
-        yield from self.parameters(weigh.law)
-        yield ir.Do(f"x = law_density(m, {family_number(weigh.law.family)}, {self.number(weigh.value)}, a, b)")
+        yield ir.Do(f"x = {self.compared(weigh.value, rounds=is_continuous(weigh.law))}")
+        yield from self.parameters(weigh.law, observed=True)
+        yield ir.Do(f"x = law_density(m, {family_number(weigh.law.family)}, x, a, b)")
         yield self.require("x < math.inf", weigh.span, f"the density of `{show(weigh.value)}` is infinite here")
 
     def turn(self, loop: tree.While) -> Iterator[ir.Statement]:
@@ -184,18 +246,24 @@ def bad_parameter(law: Law, name: str) -> str:
     )
 
 
-def in_range(value: float, wanted: Range, previous: float = 0.0) -> bool:
-    least = {Range.POSITIVE: value > 0, Range.ABOVE_PREVIOUS: value > previous, Range.REAL: True}
-    return least.get(wanted, 0 <= value <= (1 if wanted is Range.PROBABILITY else 1e15))
+def _limit(law: Law, local: str, wanted: Range) -> str:
+    """The test that a parameter has overflowed, or underflowed to zero, so that no density is left at `x`."""
+    if wanted is Range.REAL:
+        return f"abs({local}) == math.inf"
+    ends = f"{local} == math.inf" + f" or {local} == 0" * (wanted is Range.POSITIVE)
+    elsewhere = {"normal": "b != 0 or x != a", "beta": "x != 0 and x != 1", "gamma": "x != 0", "exponential": "x != 0"}
+    return f"({ends}) and ({elsewhere[law.family]})" if law.family in elsewhere else ends
+
+
+def in_range(value: float, wanted: Range, previous: float = 0.0, slack: float = 0.0) -> bool:
+    if wanted is Range.PROBABILITY:
+        return -slack <= value <= 1 + slack
+    return {Range.POSITIVE: value > 0, Range.ABOVE_PREVIOUS: value > previous, Range.REAL: True}.get(wanted, value >= 0)
 
 
 def is_reciprocal(expr: Expr) -> bool:
     """As a scale is, once it has been read as a rate."""
     return isinstance(expr, Op) and expr.op == "/" and expr.args[0] == tree.ONE
-
-
-def _may_be_inexact(whole: Expr) -> bool:
-    return isinstance(whole, Read) or (isinstance(whole, Op) and whole.op not in ("div", "%"))
 
 
 def is_continuous(law: Law) -> bool:

@@ -41,6 +41,7 @@ Expr = Literal | Read | Op
 TRUE, FALSE = Literal(1, BOOL), Literal(0, BOOL)
 ZERO, ONE = Literal(0, INT), Literal(1, INT)
 DRAWN = "@"  # in a draw's `only_if`, the name of the value being drawn
+SPREAD = "@spread"  # in its `cuts`, that of its law's spread
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ class Draw(Node):
     target: Read
     law: Law
     only_if: Expr = TRUE  # any other value fails a later observation
-    cuts: tuple[Expr, ...] = ()  # between these values, `only_if` does not change
+    # Between these values, `only_if` does not change. An `Op` named `roots` stands for two: those of a quadratic,
+    # whose coefficients it gives about the value `DRAWN`, in units of `SPREAD`.
+    cuts: tuple[Expr, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from codegen.lowering import ir
 from codegen.prob import tree
 from codegen.prob.laws import family_number
 from codegen.prob.lowering import Lowering, by_number, is_continuous, unmet
 from codegen.prob.notation import heading, show
-from codegen.prob.tree import DRAWN, TRUE, Block, Read
+from codegen.prob.tree import DRAWN, REAL, TRUE, Block, Expr, Op, Read
 from codegen.runtime.prob_plan import UnitKind
 
 Names = frozenset[str]
@@ -82,6 +83,18 @@ def _first_observations(block: Block) -> dict[int, tree.Statement]:
     return found
 
 
+def count_of_cuts(cuts: Iterable[Expr]) -> int:
+    return sum(1 + (isinstance(cut, Op) and cut.op == "roots") for cut in cuts)
+
+
+def _has_rounded_cuts(condition: Expr) -> bool:
+    """Whether solving it for the draw undoes some arithmetic on doubles."""
+    return any(
+        isinstance(part, Op) and part.type == REAL and DRAWN in tree.names(part)
+        for part in tree.subexpressions(condition)
+    )
+
+
 class Units:
     def __init__(self, code: Lowering) -> None:
         self._code = code
@@ -109,11 +122,9 @@ class Units:
             if _is_unit(statement, inside):
                 yield self._unit((statement, *observations), random)
             elif isinstance(statement, tree.Assign) and code.is_row(statement.target):
-                yield ir.Do(
-                    "plan.fill({}, {}, {})".format(*code.extent(statement.target), code.number(statement.value))
-                )
+                yield ir.Do("plan.fill({}, {}, {})".format(*code.extent(statement.target), code.value_for(statement)))
             elif isinstance(statement, tree.Assign):
-                yield code.assignment(statement.target, code.number(statement.value))
+                yield code.assignment(statement.target, code.value_for(statement))
                 yield ir.Do(f"plan.fix(cells_at({code.extent(statement.target, lenient=True)[0]}))")
             elif isinstance(statement, tree.If):
                 body, otherwise = (tuple(self._planned(b, random)) for b in (statement.body, statement.otherwise))
@@ -155,6 +166,7 @@ class Units:
                 any(isinstance(s, tree.Weigh) for s in inner),
                 any(isinstance(s, tree.Observe) for s in inner),
                 statement.span.line,
+                next((show(replace(d.target, indices=())) for d in draws if self._code.flows.is_fragile(d)), ""),
             )
         )
         fault = self._code.fault(
@@ -173,8 +185,8 @@ class Units:
         code = self._code
         for statement in block:
             match statement:
-                case tree.Assign(target, value):
-                    yield code.assignment(target, code.number(value))
+                case tree.Assign(target):
+                    yield code.assignment(target, code.value_for(statement))
                 case tree.Draw():
                     yield from self._draw(statement)
                 case tree.Observe(condition):
@@ -198,16 +210,36 @@ class Units:
         code, family, count = self._code, family_number(draw.law.family), "0"
         yield from code.parameters(draw.law)
         if draw.only_if != TRUE:
-            for k, cut in enumerate(draw.cuts):
-                yield ir.Do(f"pieces[{k}, PIECE_MASS] = {code.number(cut, lenient=True)}")
-            yield ir.Do(f"count = cut_support(m, pieces, {len(draw.cuts)}, {family}, a, b)")
-            allowed = f"pieces[k, PIECE_MASS] = 0.0 if {code.test(draw.only_if, lenient=True)} else -math.inf"
-            yield ir.For("k", "range(count)", (ir.Do(f"x = point_within(pieces, k, {family})"), ir.Do(allowed)))
+            yield from self._pieces(draw, family)
             count = f"weigh_pieces(m, pieces, count, {family}, a, b)"
         # The fault after a draw's own is for when it has no value left.
         site = code.fault(draw.span, f"`{show(draw.target)}` is drawn in a loop that has not ended after {{}} draws")
         blamed = self._blamed[id(draw)]
         code.fault(blamed.span, unmet(blamed))
+        yield ir.Do(f"m[TARGET] = {code.extent(draw.target, lenient=True)[0]}")
         yield ir.Do(f"x = next_value(m, draws, pieces, {count}, rng, {site}, {self._stream(draw)}, {family}, a, b)")
         yield ir.If("math.isnan(x)", (ir.Do("return False"),))
         yield code.assignment(draw.target, "x")
+
+    def _pieces(self, draw: tree.Draw, family: int) -> Iterator[ir.Statement]:
+        """Divide the draw's support into `count` pieces, and mark those that pass."""
+        code, passes = self._code, self._code.test(draw.only_if, lenient=True)
+        yield ir.Do(f"centre, spread = law_scale(m, {family}, a, b)" if draw.cuts else "centre, spread = 0.0, 1.0")
+        for k, cut in enumerate(draw.cuts):
+            row = count_of_cuts(draw.cuts[:k])
+            if isinstance(cut, Op) and cut.op == "roots":
+                terms = ", ".join(code.number(term, lenient=True, rounds=True) for term in cut.args)
+                # Far from its roots a quadratic's terms cancel, so it is expanded again about the nearer one.
+                yield ir.Do("x = 0.0")
+                yield ir.For("k", "range(2)", (ir.Do(f"x = place_roots(pieces, {row}, x, centre, spread, {terms})"),))
+            else:
+                yield ir.Do(f"pieces[{row}, PIECE_MASS] = {code.number(cut, lenient=True, rounds=True)}")
+        yield ir.Do(f"count = cut_support(m, pieces, {count_of_cuts(draw.cuts)}, {family}, a, b)")
+        point = ir.Do(f"x = point_within(pieces, k, {family}, centre, spread)")
+        yield ir.For("k", "range(count)", (point, ir.Do(f"pieces[k, PIECE_MASS] = 0.0 if {passes} else -math.inf")))
+        if draw.cuts and _has_rounded_cuts(draw.only_if):
+            # The condition as written has the last word: a cut gives way while the value next to it passes.
+            beside = f"beside_cut(pieces, k, {family})"
+            moved = ir.Do(f"step = move_cut(pieces, k, {family}, spread, step)"), ir.Do(f"x = {beside}")
+            probing = ir.Do(f"x, step = {beside}, 0.0"), ir.While(f"not math.isnan(x) and {passes}", moved)
+            yield ir.For("k", "range(1, count)", probing)

@@ -7,15 +7,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from codegen.runtime.loading import element_name
 from codegen.runtime.prob_draws import DRAW_COLUMNS
-from codegen.runtime.prob_loading import ProbState
-from codegen.runtime.prob_memory import BOLDNESS, FAILED_RUNS, POOL_END, POOL_SIZE, RUNS, STUCK, TURN_LIMIT, TURNS_LEFT
+from codegen.runtime.prob_loading import ProbState, _written
+from codegen.runtime.prob_memory import (
+    ACCEPTED_MOVES,
+    BOLDNESS,
+    CULPRIT,
+    FAILED_RUNS,
+    FRONT,
+    POOL_END,
+    POOL_SIZE,
+    PROPOSED_MOVES,
+    RUNS,
+    START_REACH,
+    STARTS,
+    STUCK,
+    TARGET,
+    TURN_LIMIT,
+    TURNS_LEFT,
+)
 from codegen.runtime.prob_moves import (
     MOVE_ALL,
     MOVE_DIRECTION,
     MOVE_GROUP,
     MOVE_RESTART,
     MOVE_SITE,
+    SCORE_CLIPPED,
     SCORE_COLUMNS,
     SCORE_TEMPTED,
     TUNED_COLUMNS,
@@ -34,7 +52,7 @@ from codegen.runtime.prob_moves import (
     run_sweeps,
 )
 from codegen.runtime.prob_plan import Rehearsal, UnitKind, UnitPlan
-from codegen.runtime.schema import RunError
+from codegen.runtime.schema import DataError, RunError
 from codegen.runtime.snapshots import copies_of, put_back
 
 plan_run: Any = None  # each module defines it
@@ -56,12 +74,18 @@ class ProbChain(ProbState):
         thin: int = 1,
         jit: bool = True,
         step_limit: int | None = None,
+        *,
+        init: Mapping[str, Any] | None = None,
     ) -> None:
-        """A chain takes `warmup` sweeps, then `thin` for each draw. A loop that passes `step_limit` is an error."""
+        """A chain takes `warmup` sweeps, then `thin` for each draw. A loop that passes `step_limit` is an error.
+
+        `init` gives sampled variables the values that they start from.
+        """
         if operator.index(warmup) < 0 or operator.index(thin) < 1:
             raise ValueError("warmup must be at least 0, and thin at least 1")
         super().__init__(data, jit, step_limit)
         self.warmup, self.thin, self._rng = warmup, thin, np.random.default_rng(rng)
+        self._starts = self._read_starts(init)
         self._plan = plan = UnitPlan(self._memory, self._kinds)
         with self._reporting():
             plan_run(self._memory, Rehearsal(self._memory))
@@ -145,16 +169,46 @@ class ProbChain(ProbState):
         return out
 
     def _start(self) -> None:
-        size, fault = len(self._units), 0
-        with self._reporting():
-            if self._jit and size <= 10 * FEW_UNITS:  # most starts are found sooner than the search would compile
-                arguments: list[Any] = [*self._arrays(), self._rng, 3000.0 + 3 * size]
-                fault = find_start(*arguments)
-            if fault >= 0:
-                fault = self._loop(find_start)(*self._arrays(), self._rng, (5e6 if self._jit else 3e4) + 500.0 * size)
+        size, fault, usual = len(self._units), 0, self._memory
+        if self._starts:  # only the search has their table, so that a snapshot fits a model without them
+            table = np.full((len(usual), 2), np.nan)
+            for name, values in self._starts.items():
+                table[self._cells[name].start : self._cells[name].stop, 0] = values
+            self._memory = np.append(usual, table)
+            self._memory[STARTS] = len(usual)
+        try:
+            with self._reporting():
+                if self._jit and size <= 10 * FEW_UNITS:  # most starts are found sooner than the search would compile
+                    arguments: list[Any] = [*self._arrays(), self._rng, 3000.0 + 3 * size]
+                    fault = find_start(*arguments)
+                if fault >= 0:
+                    self._memory[len(usual) + 1 :: 2] = np.nan
+                    patience = (5e6 if self._jit else 3e4) + 500.0 * size
+                    fault = self._loop(find_start)(*self._arrays(), self._rng, patience)
+        finally:
+            usual[:], self._memory = self._memory[: len(usual)], usual
+            usual[STARTS] = usual[START_REACH] = 0.0
         if fault >= 0:
-            raise self._error(fault)
+            raise self._no_start(fault)
         self._memory[BOLDNESS], self._progress[0] = 1.0, 1
+
+    def _no_start(self, fault: int) -> DataError | RunError:
+        m, variables = self._memory, self._layout.variables
+        if not np.isnan(m[CULPRIT]):
+            name = next(name for name in self._starts if int(m[TARGET]) in self._cells[name])
+            index = tuple(map(int, np.unravel_index(int(m[TARGET]) - self._cells[name].start, self._shapes[name])))
+            law = f"its law on line {self._layout.faults[fault - 1][0]} cannot give that"  # the draw's own fault
+            message = f"the start of {element_name(_written(name), index)} is {m[CULPRIT]:.15g}, but {law}"
+            return DataError(message, _written(name), index)
+        known, (line, message) = self._plan.fixed_inputs(int(m[FRONT])), self._layout.faults[fault]
+        counters = [
+            f"{_written(name)} = {known[placed.address]:.0f}"
+            for name, placed in variables.items()
+            if placed.type == "int" and not placed.sizes and placed.address in known
+        ]
+        head, colon, tail = message.rpartition(":")
+        where = f" at {', '.join(counters)}" * bool(counters) + " from the given start" * bool(self._starts)
+        return RunError(f"{head}{where}{colon}{tail}", self._layout.file, line)
 
     def can_pause(self, name: str | None = None) -> bool:
         return True
@@ -217,20 +271,40 @@ class ProbChain(ProbState):
         for text, variable in self._layout.results.items():
             block, at = rows[:, at : at + len(self._cells[variable])], at + len(self._cells[variable])
             if text in kept:
-                if self.types[text] == "int" and not (np.abs(block) < 2.0**63).all():
-                    message = f"`{text}` is too large for an int; declare it as a double"
-                    raise RunError(message, self._layout.file, self._layout.variables[variable].line)
+                self._require_defined(text, block)
                 dtype = {"bool": "int8", "int": "int64", "double": "float64"}[self.types[text]]
                 found[text] = block.reshape(draws, *self.shapes[text]).astype(dtype)
         return found | statistics
 
     def _rows(self, method: str, draws: int) -> tuple[NDArray[np.float64], dict[str, NDArray[Any]]]:
         if self._progress[0] == 1:
-            self._memory[RUNS] = self._memory[FAILED_RUNS] = self._scores[:, SCORE_TEMPTED:] = 0
-            self._progress[0] = 2
+            self._count_afresh()
         rows = self._run(draws, np.append(self._slots, [RUNS, FAILED_RUNS, STUCK]), self.thin)
         statistics = {"runs made": rows[:, -5], "runs failed": rows[:, -4], "stuck branch": rows[:, -3]}
         return rows, {name: column.copy() for name, column in statistics.items()}
+
+    def _count_afresh(self) -> None:
+        self._memory[[RUNS, FAILED_RUNS, PROPOSED_MOVES, ACCEPTED_MOVES]] = self._scores[:, SCORE_TEMPTED:] = 0
+        self._progress[0] = 2
+
+    @property
+    def acceptance(self) -> list[dict[str, Any]]:
+        """The share of the chain's moves that it has accepted, warm-up aside. It is empty before the first draw."""
+        lines = [kind.line for kind in self._kinds if kind.draws]
+        if self._progress[0] < 2 or not lines or not self._memory[PROPOSED_MOVES]:
+            return []
+        variables = list(dict.fromkeys(map(_written, self._sampled())))
+        rate = float(self._memory[ACCEPTED_MOVES] / self._memory[PROPOSED_MOVES])
+        return [{"step": "mh", "variables": variables, "file": self._layout.file, "line": lines[0], "rate": rate}]
+
+    @property
+    def underflows(self) -> dict[str, int]:
+        """By variable, how many draws were clipped to fit a float where the program takes their log, warm-up aside."""
+        counts: dict[str, int] = {}
+        for unit in np.flatnonzero(self._scores[:, SCORE_CLIPPED]) if self._progress[0] == 2 else ():
+            name = self._plan.kinds[unit].fragile
+            counts[name] = counts.get(name, 0) + int(self._scores[unit, SCORE_CLIPPED])
+        return counts
 
     def _state(self) -> dict[str, Any]:
         names = ("memory", "units", "scores", "tuning", "directions", "turns", "history", "progress", "rng")

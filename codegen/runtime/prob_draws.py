@@ -1,11 +1,12 @@
-"""One draw of a PROB program under a Metropolis-Hastings move: its truncation, its pairing and its proposal."""
+"""One draw of a PROB program under a Metropolis-Hastings move: its pairing and its proposal."""
 
 import math
 from typing import Any
 
-from codegen.runtime.numerics import TINY, log, log_add_exp
+from codegen.runtime.numerics import TINY, exp, log
 from codegen.runtime.prob_memory import (
     CHANCE,
+    CULPRIT,
     FAULT,
     FOLLOWING,
     IS_LEAF,
@@ -19,139 +20,53 @@ from codegen.runtime.prob_memory import (
     PUSH,
     REGION,
     RESTARTING,
+    START_REACH,
+    STARTS,
     STRIDE,
     STYLE,
     TURN_LIMIT,
     TURNS_LEFT,
     stop_run,
 )
-from codegen.runtime.special import log_one_less_exp
+from codegen.runtime.prob_pieces import (
+    COUNTED_VALUES,
+    LISTED_VALUES,
+    NEARLY_ONE,
+    POSITIVE_VALUES,
+    draw_truncated,
+    is_within,
+    law_density,
+    law_draw,
+    law_outline,
+)
+from codegen.runtime.prob_starts import given_start, moderate_start
 
-# Each module defines these from the table of distributions, for the families that it uses. Every law has two
-# parameters, `a` and `b`; a categorical's are the address and the length of its row.
-law_outline: Any = None
-law_density: Any = None
-law_draw: Any = None
-law_tail: Any = None
-law_between: Any = None
+# Each module defines it, for the families that it draws from.
+law_clipped: Any = None
 
-# How a family's values are proposed. A family's number is a multiple of 4 plus one of these.
-LISTED_VALUES = 0
-COUNTED_VALUES = 1
-REAL_VALUES = 2
-POSITIVE_VALUES = 3
+FAR_TAIL = -1e9  # beyond this log mass, two values' log densities cannot be told apart
 
 # The columns of `draws`. A stream is a variable with a base measure; a site is a statement.
 DRAW_STREAM = 0
 DRAW_SITE = 1
 DRAW_VALUE = 2
-DRAW_DENSITY = 3  # of the truncated law
+DRAW_DENSITY = 3  # of the truncated law; NaN in a far tail, where each move draws afresh
 DRAW_CENTRE = 4
 DRAW_SPREAD = 5
 DRAW_REGION = 6
 DRAW_COLUMNS = 7
 
-# The columns of `pieces`: intervals of a draw's values. Whole numbers lie halfway between the ends.
-PIECE_LOW = 0
-PIECE_HIGH = 1
-PIECE_MASS = 2  # a log; before it is known, 0 for an allowed piece
+
+def is_clipped(x: float) -> bool:
+    """A gamma or a beta draws these in place of all the values nearer to its ends."""
+    return bool(0 < x <= TINY or x == NEARLY_ONE)
 
 
-def cut_support(m: Any, pieces: Any, cuts: int, family: int, a: float, b: float) -> int:
-    """Divide a law's support at the first `cuts` values of PIECE_MASS, and return the number of pieces."""
-    low, high, _, _ = law_outline(m, family, a, b)
-    whole = family % 4 <= COUNTED_VALUES
-    if whole:
-        low, high = low - 0.5, high + 0.5
-    count = 0
-    while low < high:
-        end = low + 1 if family % 4 == LISTED_VALUES else high
-        for k in range(cuts):
-            cut = pieces[k, PIECE_MASS]
-            if whole and abs(cut) < 1e15:  # the nearest whole number gets a piece to itself
-                cut = math.floor(cut + 0.5) - 0.5
-                cut += cut <= low
-            if low < cut < end:
-                end = cut
-        pieces[count, PIECE_LOW], pieces[count, PIECE_HIGH] = low, end
-        low, count = end, count + 1
-    return count
-
-
-def point_within(pieces: Any, k: int, family: int) -> float:
-    low, high = float(pieces[k, PIECE_LOW]), float(pieces[k, PIECE_HIGH])
-    if family % 4 <= COUNTED_VALUES:
-        return low + 0.5
-    # Near an end, and not midway, since a far cut is often an artefact of rounding.
-    near = 0.0 if low < 0 < high else low if low >= 0 else high
-    reach = 1 + abs(near)
-    return (low if low > near - reach else near - reach) * 0.4 + (high if high < near + reach else near + reach) * 0.6
-
-
-def weigh_pieces(m: Any, pieces: Any, count: int, family: int, a: float, b: float) -> int:
-    """Keep the allowed pieces, with their masses, and return how many there are. 0 stands for no truncation."""
-    kept, whole = 0, True
-    for k in range(count):
-        if pieces[k, PIECE_MASS] < 0:
-            whole = False
-        elif kept and pieces[kept - 1, PIECE_HIGH] == pieces[k, PIECE_LOW] and family % 4 != LISTED_VALUES:
-            pieces[kept - 1, PIECE_HIGH] = pieces[k, PIECE_HIGH]
-        else:
-            pieces[kept, PIECE_LOW], pieces[kept, PIECE_HIGH] = pieces[k, PIECE_LOW], pieces[k, PIECE_HIGH]
-            kept += 1
-    if whole:
-        return 0
-    centre = law_outline(m, family, a, b)[2]
-    total, region = -math.inf, 0.123
-    for k in range(kept):
-        low, high = pieces[k, PIECE_LOW], pieces[k, PIECE_HIGH]
-        if family % 4 <= COUNTED_VALUES and high - low == 1:
-            mass = law_density(m, family, low + 0.5, a, b)
-        else:
-            upper = low > centre or high == math.inf
-            mass = law_tail(family, low if upper else high, a, b, upper)
-            if high < math.inf and low > -math.inf and mass > -math.inf:
-                mass += log_one_less_exp(law_tail(family, high if upper else low, a, b, upper) - mass)
-        pieces[k, PIECE_MASS], total = mass, log_add_exp(total, mass)
-        region = region * 1.618 + (low if low > -math.inf else 0.0) + (0.7071 * high if high < math.inf else 0.0)
-    m[LOG_MASS], m[REGION] = total, region
-    return kept if kept else 1
-
-
-def draw_truncated(m: Any, pieces: Any, count: int, rng: Any, family: int, a: float, b: float) -> float:
-    k, left = 0, rng.random() if count > 1 else 0.0
-    for later in range(count if count > 1 else 0):
-        if left >= 0 and pieces[later, PIECE_MASS] > -math.inf:
-            k, left = later, left - math.exp(pieces[later, PIECE_MASS] - m[LOG_MASS])
-    low, high = float(pieces[k, PIECE_LOW]), float(pieces[k, PIECE_HIGH])
-    if family % 4 <= COUNTED_VALUES and high - low == 1:
-        return low + 0.5
-    return float(law_between(m, rng, family, a, b, low, high, pieces[k, PIECE_MASS]))
-
-
-def draw_by_tails(m: Any, rng: Any, family: int, a: float, b: float, low: float, high: float, mass: float) -> float:
-    """A draw on an interval of known log mass, from a law that has no negative values."""
-    while mass > -3:
-        x = float(law_draw(m, rng, family, a, b))
-        if low <= x <= high:
-            return x
-    _, _, centre, spread = law_outline(m, family, a, b)
-    whole, upper = family % 4 <= COUNTED_VALUES, low > centre or high == math.inf
-    goal = log_add_exp(law_tail(family, high if upper else low, a, b, upper), mass + log(1 - rng.random()))
-    reach = 1.0 if whole else spread
-    while high == math.inf or high - low > (1 if whole else 1e-15 * high + TINY):
-        middle, reach = low + reach if high == math.inf else (low + high) / 2, reach * 2
-        if whole:
-            middle = math.floor(middle) + 0.5
-        elif 4 * low < high < math.inf:
-            middle = math.sqrt(low + TINY) * math.sqrt(high)
-        if not low < middle < high:
-            break
-        if (law_tail(family, middle, a, b, upper) > goal) == upper:
-            low = middle
-        else:
-            high = middle
-    return (low + high) / 2
+def draw_scaled_gamma(rng: Any, shape: float, rate: float) -> float:
+    """What is clipped does not depend on the rate."""
+    if shape > 0.1:
+        return float(rng.standard_gamma(shape) / rate)
+    return max(exp(log(rng.standard_gamma(shape + 1) / rate) + log(1 - rng.random()) / shape), TINY)
 
 
 def walk_noise(rng: Any) -> float:
@@ -169,7 +84,7 @@ def next_value(
     reads the same in both directions, so only reused values enter the ratio: the density of a fresh one cancels
     against its proposal's, up to the mass that was cut off.
     """
-    _, high, centre, spread = law_outline(m, family, a, b)
+    low, high, centre, spread = law_outline(m, family, a, b)
     if 10 * m[TURNS_LEFT] < m[TURN_LIMIT]:
         count = 0  # truncation can keep a loop going that its observations would have ended long ago
     mass, region = (m[LOG_MASS], m[REGION]) if count else (0.0, 0.0)
@@ -182,7 +97,8 @@ def next_value(
     while old < m[OLD_END] and draws[old, DRAW_STREAM] != stream:
         old += 1
     m[stream] = old + 1
-    fresh, moved, x, jacobian = old >= m[OLD_END] or m[STYLE] == RESTARTING, False, 0.0, 0.0
+    fresh = old >= m[OLD_END] or m[STYLE] == RESTARTING or mass < FAR_TAIL or math.isnan(draws[old, DRAW_DENSITY])
+    moved, same_site, x, jacobian = False, False, 0.0, 0.0
     if not fresh:
         x, old_centre, old_spread = draws[old, DRAW_VALUE], draws[old, DRAW_CENTRE], draws[old, DRAW_SPREAD]
         same_site, old_region = draws[old, DRAW_SITE] == site, draws[old, DRAW_REGION]
@@ -211,22 +127,35 @@ def next_value(
                 x = x + step if m[STRIDE] > 0 else centre + old_centre - x
     if fresh:
         x = draw_truncated(m, pieces, count, rng, family, a, b) if count else law_draw(m, rng, family, a, b)
+        if m[START_REACH] and kind > COUNTED_VALUES:
+            calm = moderate_start(rng, x, kind == POSITIVE_VALUES, low, high, centre, spread, m[START_REACH])
+            x = calm if is_within(pieces, count, calm) else x
+    given = given_start(m) if m[STARTS] else math.nan
+    is_given = not math.isnan(given)
+    if is_given:
+        x, fresh = given, True
     density = law_density(m, family, x, a, b) - mass
+    if is_given and not (abs(density) < math.inf and is_within(pieces, count, x)):
+        m[FAULT], m[CULPRIT] = site + 1, math.nan if abs(density) < math.inf else x
+        return math.nan
+    if is_clipped(x):
+        density += law_clipped(family, x, a, b)
     if not fresh:
+        # A clipped value has a mass, and the others a density, so only a fresh draw goes from one to the other.
+        was = draws[old, DRAW_VALUE]
+        if (is_clipped(x) or is_clipped(was)) and not (x == was and same_site):
+            return math.nan
         change = density - draws[old, DRAW_DENSITY] + jacobian
         # A walk never steps far into a tail, where the program may not be defined; the same bound holds both ways.
         if not (abs(change) < 25 if moved else abs(change) < math.inf):
             return math.nan
-        inside = count == 0
-        for k in range(count):
-            inside = inside or pieces[k, PIECE_LOW] <= x <= pieces[k, PIECE_HIGH]
-        if not inside:
+        if not is_within(pieces, count, x):
             m[FAULT] = -1 if moved else site + 1
             return math.nan
         m[LOG_RATIO] += change
     m[LOG_FACTOR] += mass
     m[NEW_END] = row + 1
     draws[row, DRAW_STREAM], draws[row, DRAW_SITE], draws[row, DRAW_VALUE] = stream, site, x
-    draws[row, DRAW_DENSITY], draws[row, DRAW_REGION] = density, region
+    draws[row, DRAW_DENSITY], draws[row, DRAW_REGION] = math.nan if mass < FAR_TAIL else density, region
     draws[row, DRAW_CENTRE], draws[row, DRAW_SPREAD] = centre, spread
     return x

@@ -16,6 +16,7 @@ run_step: Any = None  # each module defines it
 
 MOST_STATE_CELLS = 2**25
 MOST_STATE_VISITS = 5e7
+HUGE_FACTOR = 1024.0
 INTERPRETED_VISITS = 50_000  # so few take less time than compiling would
 INTERPRETED_VISITS_A_STEP = 2000  # and compiling takes longer for each step that the program has
 
@@ -29,7 +30,11 @@ class ExactStep(NamedTuple):
 
 
 def expand_states(m: Any, step: int, cells: Any, states: Any, out: Any) -> int:
-    """Step from each state in every way. A row is the cells, a log weight and the next step. -1 if `out` is full."""
+    """Step from each state in every way. -1 if `out` is full.
+
+    A row is the cells, a log weight in two parts, and the next step. Huge factors have the first part to themselves,
+    or one that all states share would hide what tells them apart.
+    """
     count, width = 0, len(cells)
     for row in range(len(states)):
         choice, m[CHOICES] = 0, 1.0
@@ -38,14 +43,25 @@ def expand_states(m: Any, step: int, cells: Any, states: Any, out: Any) -> int:
                 m[cells[k]] = states[row, k]
             m[LOG_FACTOR] = 0.0
             following, choice = run_step(m, step, float(choice)), choice + 1
-            if m[LOG_FACTOR] > -math.inf:
+            if m[CHOICES] > MOST_STATE_CELLS:
+                return -1
+            huge = m[LOG_FACTOR] if abs(m[LOG_FACTOR]) > HUGE_FACTOR else 0.0
+            if states[row, width] + huge > -math.inf:
                 if count == len(out):
                     return -1
                 for k in range(width):
                     out[count, k] = m[cells[k]] + 0.0
-                out[count, width], out[count, width + 1] = states[row, width] + m[LOG_FACTOR], following
+                out[count, width] = states[row, width] + huge
+                out[count, width + 1], out[count, width + 2] = (
+                    states[row, width + 1] + (m[LOG_FACTOR] - huge),
+                    following,
+                )
                 count += 1
     return count
+
+
+def _log_weight(states: NDArray[np.float64]) -> float:
+    return float(np.logaddexp.reduce(states[:, -2] + states[:, -1], initial=-np.inf))
 
 
 class ProbEnumeration(ProbState):
@@ -59,9 +75,12 @@ class ProbEnumeration(ProbState):
         thin: int = 1,
         jit: bool = True,
         step_limit: int | None = None,
+        *,
+        init: Mapping[str, Any] | None = None,
     ) -> None:
-        """Nothing is drawn, so `rng`, `warmup` and `thin` have no effect."""
+        """Nothing is drawn, so `rng`, `warmup`, `thin` and `init` have no effect."""
         super().__init__(data, jit, step_limit)
+        self._read_starts(init)
         layout = self._layout
         returned = layout.results.values()
         held = [n for n in self._cells if n in returned or (n not in layout.fields and n not in layout.domains)]
@@ -70,13 +89,13 @@ class ProbEnumeration(ProbState):
             raise self._too_many(layout.variables[held[self._widths.argmax()]].line)
         self._columns = np.fromiter(chain(*(self._cells[name] for name in held)), np.int64)
         self._live: dict[int, NDArray[np.bool_]] = {}
-        self._start = np.append(self._memory[self._columns], 0.0)[None]
+        self._start = np.append(self._memory[self._columns], [0.0, 0.0])[None]
         self._final: NDArray[np.float64] | None = None
 
     def _columns_of(self, *names: str) -> NDArray[np.bool_]:
-        """Which columns of a state hold these variables. The last, its weight, never does."""
+        """Which columns of a state hold these variables. The last two, its weight, never do."""
         wanted = set(names)
-        return np.repeat([*(name in wanted for name in self._held), False], [*self._widths, 1])
+        return np.repeat([*(name in wanted for name in self._held), False], [*self._widths, 2])
 
     def _too_many(self, line: int) -> RunError:
         return RunError("the program has too many states here to enumerate; use the method r2", self._layout.file, line)
@@ -85,7 +104,7 @@ class ProbEnumeration(ProbState):
         """A loop is left once its weight is negligible beside what has left it, and that must hold in the end too."""
         for cutoff in (-70.0, -700.0) if self._final is None else ():
             final, dropped, loop = self._enumerate(cutoff)
-            if dropped < np.logaddexp.reduce(final[:, -1], initial=-np.inf) - 35:
+            if dropped < _log_weight(final) - 35:
                 self._final = final
                 break
         if self._final is None:
@@ -102,7 +121,7 @@ class ProbEnumeration(ProbState):
                 turns += 20  # a turn takes far longer here than in a chain
                 if turns > 2 * self._memory[TURN_LIMIT]:
                     raise self._error(step.fault, turns // 20)
-                if (weight := np.logaddexp.reduce(states[:, -1])) < gone.get(at, -math.inf) + cutoff:
+                if (weight := _log_weight(states)) < gone.get(at, -math.inf) + cutoff:
                     dropped = np.logaddexp(dropped, weight)
                     del gone[at]
                     continue
@@ -112,7 +131,7 @@ class ProbEnumeration(ProbState):
                 part = out[out[:, -1] == following, :-1]
                 waiting.setdefault(int(following), []).append(part)
                 if step.exit >= 0 and following == step.exit:
-                    gone[at] = np.logaddexp.reduce(part[:, -1], initial=gone.get(at, -math.inf))
+                    gone[at] = np.logaddexp(_log_weight(part), gone.get(at, -math.inf))
             if step.exit >= 0 and not any(at < other < step.end for other in waiting):
                 gone.pop(at, None)
         return self._merged(waiting[at], at) if waiting else self._start[:0], dropped, blamed
@@ -129,7 +148,9 @@ class ProbEnumeration(ProbState):
         order = np.argsort(keys)
         firsts = np.flatnonzero(np.append(True, keys[order][1:] != keys[order][:-1]))
         merged = states[order[firsts]]
-        merged[:, -1] = np.logaddexp.reduceat(states[order, -1], firsts)
+        merged[:, -2] = np.maximum.reduceat(huge := states[order, -2], firsts)
+        below = huge - np.repeat(merged[:, -2], np.diff(firsts, append=len(order)))
+        merged[:, -1] = np.logaddexp.reduceat(states[order, -1] + below, firsts)
         return merged
 
     def _expanded(self, at: int, states: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -146,9 +167,14 @@ class ProbEnumeration(ProbState):
         raise self._too_many(self._steps[at].line)
 
     @property
+    def acceptance(self) -> list[dict[str, Any]]:
+        """Nothing is proposed."""
+        return []
+
+    @property
     def log_evidence(self) -> float:
         """The log probability of the observations."""
-        return float(np.logaddexp.reduce(self._outcomes()[:, -1]))
+        return _log_weight(self._outcomes())
 
     def values(self, result: str) -> NDArray[np.float64]:
         """The values that a result can take, in order."""
@@ -161,9 +187,11 @@ class ProbEnumeration(ProbState):
         self._method(name)
         final = self._outcomes()
         marginals: dict[str, NDArray[Any]] = {}
-        weights = np.exp(final[:, -1] - self.log_evidence)
+        logs = final[:, -1] + (final[:, -2] - final[:, -2].max())
+        weights = np.exp(logs - np.logaddexp.reduce(logs))
         for text, variable in self._layout.results.items():
             values, columns = self.values(text), final[:, self._columns_of(variable)].T
+            self._require_defined(text, columns)
             rows = [np.bincount(np.searchsorted(values, column), weights, len(values)) for column in columns]
             marginals[text] = np.reshape(rows, (*self.shapes[text], len(values)))
         return marginals

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codegen.runtime.compiling import compiled
-from codegen.runtime.loading import _refuse, load_data
-from codegen.runtime.prob_memory import CULPRIT, FAULT, TURN_LIMIT, TURNS_LEFT, Stopped
+from codegen.runtime.loading import _near_miss, _refuse, convert, load_data
+from codegen.runtime.prob_memory import CULPRIT, FAULT, TURN_LIMIT, TURNS_LEFT, WHOLE_LIMIT, Stopped
 from codegen.runtime.schema import DataError, Domain, Field, RunError
 
 STEP_LIMIT = 1_000_000  # and 20 more for each element of the program's arrays
@@ -23,6 +23,7 @@ class Placed(NamedTuple):
     line: int
     sizes: tuple[str, ...] = ()  # as written
     shape: Any = None  # a function of the memory
+    start: str = ""  # if it is sampled, the sort of value that it may start from
 
 
 class ProbLayout(NamedTuple):
@@ -43,6 +44,10 @@ def _with_length(m: NDArray[np.float64], length: int) -> NDArray[np.float64]:
     longer = np.zeros(length)
     longer[: len(m)] = m
     return longer
+
+
+def _written(name: str) -> str:
+    return name.partition("'")[0]
 
 
 class ProbState:
@@ -68,6 +73,7 @@ class ProbState:
                 self._memory = m = _with_length(m, cells.stop)
                 if placed.type == "int":
                     _refuse(name, values[name], values[name] % 1 != 0, "an int is a whole number")
+                    _refuse(name, values[name], abs(values[name]) >= WHOLE_LIMIT, "an int is exact only below 2^53")
                 m[cells.start : cells.stop] = values[name].ravel()
         self._memory = m = _with_length(m, end)
         m[TURN_LIMIT] = m[TURNS_LEFT] = (
@@ -83,11 +89,38 @@ class ProbState:
         if not all(0 <= size <= MOST_ELEMENTS for size in found) or math.prod(map(int, found)) > room:
             size = f"the size {written}, which is {' by '.join(f'{n:.15g}' for n in found)}"
             rule = f"no size is negative, and all the arrays together hold at most {MOST_ELEMENTS:,} elements"
-            raise RunError(f"{name.partition(chr(39))[0]} cannot have {size}: {rule}", self._layout.file, placed.line)
+            raise RunError(f"{_written(name)} cannot have {size}: {rule}", self._layout.file, placed.line)
         shape = tuple(map(int, found))
         if given is not None and given.shape != shape:
             raise DataError(f"{name} has shape {given.shape}, but {written} is {shape}", name)
         return shape
+
+    def _sampled(self) -> list[str]:
+        return [name for name, placed in self._layout.variables.items() if placed.start]
+
+    def _read_starts(self, init: Mapping[str, Any] | None) -> dict[str, NDArray[np.float64]]:
+        """A name serves each sampled variable that has it, and a single value fills an array."""
+        starts, sampled = {}, self._sampled()
+        for key, value in dict({} if init is None else init).items():
+            if not (names := [name for name in sampled if _written(name) == key]):
+                guess = _near_miss(str(key), map(_written, sampled))
+                hint = f"; did you mean {guess!r}?" if guess else ""
+                raise DataError(f"{key!r} cannot be given a start: the program draws no such variable{hint}", str(key))
+            for name in names:
+                placed = self._layout.variables[name]
+                sizes = dict(zip(placed.sizes, self._shapes[name], strict=True)) | {"Bool": 2}
+                try:
+                    start = convert(key, Field(placed.start, "Bool", placed.sizes), value, sizes, {})
+                    _refuse(key, start, (placed.start == "Unit") & (start % 1 == 0), "it must lie between 0 and 1")
+                except DataError as error:
+                    raise DataError(f"the start of {error}", error.name, error.index) from None
+                starts[name] = start.astype(np.float64).ravel()
+        return starts
+
+    def _require_defined(self, text: str, values: NDArray[np.float64]) -> None:
+        if np.isnan(values).any():
+            line = self._layout.variables[self._layout.results[text]].line
+            raise RunError(f"`{text}` is undefined in some run, as inf - inf is", self._layout.file, line)
 
     def _loop(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return compiled(function) if self._jit else function

@@ -8,14 +8,17 @@ import math
 from typing import Any
 
 from codegen.runtime.numerics import log
-from codegen.runtime.prob_draws import DRAW_COLUMNS, DRAW_SITE, walk_noise
+from codegen.runtime.prob_draws import DRAW_COLUMNS, DRAW_SITE, DRAW_VALUE, is_clipped, walk_noise
 from codegen.runtime.prob_memory import (
+    ACCEPTED_MOVES,
     BOLDNESS,
     CHANCE,
+    CULPRIT,
     EFFORT,
     FAILED_RUNS,
     FAULT,
     FOLLOWING,
+    FRONT,
     IS_LEAF,
     KEEPING,
     LOG_FACTOR,
@@ -29,9 +32,11 @@ from codegen.runtime.prob_memory import (
     PICK,
     POOL_END,
     POOL_SIZE,
+    PROPOSED_MOVES,
     PUSH,
     RESTARTING,
     RUNS,
+    START_REACH,
     STRIDE,
     STUCK,
     STYLE,
@@ -57,7 +62,8 @@ UNIT_ROOM = 10
 UNIT_NEW_FIRST = 11
 UNIT_NEW_COUNT = 12
 UNIT_LINE = 13
-UNIT_COLUMNS = 14
+UNIT_FRAGILE = 14  # it matters if its draw is clipped
+UNIT_COLUMNS = 15
 
 # The columns of `scores`. The first two are followed by the proposed run's.
 SCORE_FACTOR = 0
@@ -65,7 +71,8 @@ SCORE_PATH = 1
 SCORE_PUSH = 4
 SCORE_TEMPTED = 5  # 1 once another path has been proposed
 SCORE_SWITCHED = 6  # and once one has been accepted
-SCORE_COLUMNS = 7
+SCORE_CLIPPED = 7  # how many recorded draws were
+SCORE_COLUMNS = 8
 
 # The columns of `tuning`. Each of the first three has a second, for moves that others follow.
 TUNED_STRIDE = 0  # a log
@@ -143,7 +150,7 @@ def attempt_move(
             ratio = -math.inf
             continue
         count = int(m[NEW_END] - m[NEW_FIRST])
-        ratio += m[LOG_RATIO] + m[LOG_FACTOR] - scores[unit, SCORE_FACTOR]
+        ratio += m[LOG_RATIO] + (m[LOG_FACTOR] - scores[unit, SCORE_FACTOR])
         if m[PICK] >= 0 and count != units[unit, UNIT_COUNT]:  # the chance of picking that draw
             ratio += log(units[unit, UNIT_COUNT] / count)
         units[unit, UNIT_NEW_FIRST], units[unit, UNIT_NEW_COUNT] = int(m[NEW_FIRST]), count
@@ -187,13 +194,16 @@ def find_start(
 ) -> int:
     """Build a run that passes every observation, a unit at a time. Returns the fault that it could not get past, or -1.
 
-    Where a unit fails, its ancestors wander, caring ever less for their densities, until it passes.
+    Vague laws begin at moderate values. Where a unit fails, its ancestors wander, caring ever less for their densities,
+    until it passes; their fresh draws then come from ever nearer the centre, or from anywhere.
     """
-    front, tries, fault = 0, 0, -1
+    front, tries = 0, 0
     m[EFFORT], m[PICK], m[CHANCE] = 0.0, -1.0, 1.0
     while front < len(units):
         first, waiting, horizon = front, 0, front
         m[STYLE], m[BOLDNESS], m[PICK], m[CHANCE] = RESTARTING, 0.0, -1.0, 1.0
+        m[START_REACH] = 2.0 if tries < 4 else 0.0 if rng.random() < 0.4 else 2 * 1e-8 ** (rng.random() ** 2)
+        m[FRONT], m[CULPRIT] = front, math.nan
         if tries % 2 == 0:
             waiting, horizon = enqueue_unit(queue, front, True), front + 1
         elif tries & 1024 == 0 and rng.random() * (front + 4) < 2:
@@ -210,9 +220,9 @@ def find_start(
         accepted = attempt_move(m, units, scores, links, queue, draws, pieces, rng, first, waiting, horizon)
         if horizon > front and not accepted:
             fault = int(m[FAULT])
+            if m[EFFORT] > patience and fault >= 0:
+                return fault
         front, tries = (front + 1, 0) if accepted and horizon > front else (front, tries + 1)
-        if tries and m[EFFORT] > patience and fault >= 0:
-            return fault
     return -1
 
 
@@ -275,6 +285,9 @@ def run_sweeps(
                     if units[unit, UNIT_DRAWS]:
                         waiting += enqueue_unit(queue, unit, True)
             accepted = attempt_move(m, units, scores, links, queue, draws, pieces, rng, first, waiting, size)
+            if m[BOLDNESS]:
+                m[PROPOSED_MOVES] += 1
+                m[ACCEPTED_MOVES] += accepted
             if not adapt or move in (MOVE_GROUP, MOVE_RESTART):
                 continue
             tuning[row, TUNED_EFFORT + style] += 0.1 * (m[EFFORT] - effort - tuning[row, TUNED_EFFORT + style])
@@ -293,6 +306,8 @@ def run_sweeps(
                 path, weight = path + scores[unit, SCORE_PATH], weight + scores[unit, SCORE_FACTOR]
                 if units[unit, UNIT_DRAWS] and scores[unit, SCORE_TEMPTED] > scores[unit, SCORE_SWITCHED]:
                     m[STUCK] = units[unit, UNIT_LINE]
+                for row in range(units[unit, UNIT_COUNT] if units[unit, UNIT_FRAGILE] and m[BOLDNESS] else 0):
+                    scores[unit, SCORE_CLIPPED] += is_clipped(draws[units[unit, UNIT_FIRST] + row, DRAW_VALUE])
             for k in range(len(slots)):
                 out[sweep // thin, k] = m[slots[k]]
             out[sweep // thin, len(slots)], out[sweep // thin, len(slots) + 1] = path, weight

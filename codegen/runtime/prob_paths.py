@@ -48,7 +48,7 @@ class ProbPaths(ProbChain):
         if method != "s3":
             self._memory[PATH_LOCKED] = 0.0
             return super()._rows(method, draws)
-        self._memory[RUNS] = self._memory[FAILED_RUNS] = 0
+        self._count_afresh()
         forward = np.random.default_rng(self._rng.integers(2**63))
         replay = copy.deepcopy(forward)
         paths, weights = self._weighed_runs(max(2.0 * draws, 20_000 if self._jit else 1000), forward)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codegen.runtime.prob_memory import TURNS_LEFT, stop_run
-from codegen.runtime.prob_moves import UNIT_COLUMNS, UNIT_DRAWS, UNIT_END, UNIT_KIND, UNIT_LEAF, UNIT_LINE
+from codegen.runtime.prob_moves import UNIT_COLUMNS, UNIT_DRAWS, UNIT_END, UNIT_FRAGILE, UNIT_KIND, UNIT_LEAF, UNIT_LINE
 
 # So that a large graph cannot exhaust the memory. Its size counts each cell that a unit reads or writes.
 LARGEST_GRAPH = 60_000_000
@@ -23,6 +23,7 @@ class UnitKind(NamedTuple):
     weighs: bool  # by a density
     observes: bool
     line: int
+    fragile: str = ""  # a variable whose draw may be clipped, where that matters
 
 
 def cells_at(first: float, count: float = 1) -> range:
@@ -105,6 +106,7 @@ class UnitPlan(Rehearsal):
         units[:, UNIT_KIND : UNIT_END + 1] = np.reshape(ends, (-1, UNIT_END + 1))
         units[:, UNIT_DRAWS] = [min(kind.draws, 2) for kind in self.kinds]
         units[:, UNIT_LINE] = [kind.line for kind in self.kinds]
+        units[:, UNIT_FRAGILE] = [bool(kind.fragile) for kind in self.kinds]
         weighed, observed = self.leads_to(lambda k: k.draws or k.weighs), self.leads_to(lambda k: k.observes)
         units[:, UNIT_LEAF] = [
             kind.draws == 1
@@ -113,6 +115,13 @@ class UnitPlan(Rehearsal):
             for u, kind in enumerate(self.kinds)
         ]
         return np.concatenate([self.m, self._slots]), units, np.array(links, np.int64)
+
+    def fixed_inputs(self, unit: int) -> dict[int, float]:
+        """The values that the unit reads and no draw affects, by cell."""
+        inputs, constants = self._rows[unit][1], {slot: value for value, slot in self._constants.items()}
+        return {
+            cell: constants[slot] for cell, slot in zip(inputs[::2], inputs[1::2], strict=True) if slot in constants
+        }
 
     def widest_relatives(self) -> list[int]:
         """For each unit, the most readers that it has, or a descendant, or an ancestor of one of those."""

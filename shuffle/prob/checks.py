@@ -8,6 +8,7 @@ from codegen.prob import tree
 from codegen.prob.lowering import bad_parameter, impossible, in_range, is_reciprocal
 from codegen.prob.notation import show
 from codegen.prob.tree import FALSE, TRUE, Law, Literal, Op
+from codegen.runtime.prob_memory import CHANCE_SLACK
 from shuffle.prob.counting import Known, known_before
 from shuffle.prob.formulas import with_values
 from shuffle.prob.preimage import Transform, first_impossible
@@ -55,14 +56,14 @@ def _bad_parameters(law: Law, known: Known) -> Iterator[Problem]:
     args = [with_values(arg, known) for arg in law.args]
     values = [arg.value for arg in args if isinstance(arg, Literal)]
     if law.family == "categorical":
-        if len(values) == len(args) and (min(values) < 0 or abs(sum(values) - 1) > 1e-6):
-            found = f"one is {min(values):g}" if min(values) < 0 else f"their sum is {sum(values):g}"
+        if len(values) == len(args) and (min(values) < -CHANCE_SLACK or abs(sum(values) - 1) > 1e-6):
+            found = f"one is {min(values):g}" if min(values) < -CHANCE_SLACK else f"their sum is {sum(values):g}"
             message = f"`{law.text}` needs probabilities that sum to 1 and are not negative, but {found}"
             yield Problem("bad-parameter", law.span, message)
         return
     previous = args[0].value if isinstance(args[0], Literal) else -float("inf")
     for written, arg, (name, wanted) in zip(law.args, args, FAMILIES[law.family].parameters.items(), strict=True):
-        if isinstance(arg, Literal) and not in_range(arg.value, wanted, previous):
+        if isinstance(arg, Literal) and not in_range(arg.value, wanted, previous, CHANCE_SLACK):
             is_scale = (law.family, name) == ("gamma", "rate") and is_reciprocal(written) and arg.value
             head, _, tail = bad_parameter(law, name).rpartition("{}")
             yield Problem("bad-parameter", law.span, f"{head}{1 / arg.value if is_scale else arg.value:g}{tail}")

@@ -113,5 +113,5 @@ def reworded(log: AuditLog) -> AuditLog:
     sections = tuple(
         replace(s, title=title, introduction=opening) if s.status is Status.CHECKED else s for s in log.sections
     )
-    numbers = ("Whole numbers", "An `int` is exact up to 2^53, and `/` on two of them rounds towards zero, as in C.")
+    numbers = ("Whole numbers", "An `int` is exact, and reaching 2^53 is an error. `/` rounds towards zero, as in C.")
     return replace(log, summary=as_it_runs(log.summary), sections=sections, trusted=(*log.trusted, numbers))

@@ -5,10 +5,10 @@ from __future__ import annotations
 from itertools import zip_longest
 
 from codegen.prob import tree
-from codegen.prob.tree import BOOL, DRAWN, ONE, REAL, ZERO, Expr, Literal, Op, Read
+from codegen.prob.tree import BOOL, DRAWN, REAL, SPREAD, ZERO, Expr, Literal, Op, Read
 from shuffle.prob.formulas import make
 
-_TWO, _MOST_CASES = Literal(2, REAL), 6
+_MOST_CASES = 6
 
 
 class _Unsolved(Exception):
@@ -21,6 +21,10 @@ def cuts_of(condition: Expr) -> tuple[Expr, ...] | None:
         return tuple(dict.fromkeys(_changes(condition)))
     except _Unsolved:
         return None
+
+
+def _real(op: str, *args: Expr) -> Expr:
+    return make(op, *args, kind=REAL)
 
 
 def _varies(expr: Expr) -> bool:
@@ -47,24 +51,30 @@ def _crossings(expr: Expr, level: Expr) -> list[Expr]:
         case Op("?", (condition, then, otherwise)):
             return _changes(condition) + _crossings(then, level) + _crossings(otherwise, level)
         case Op("neg", (inner,)):
-            return _crossings(inner, make("neg", level))
+            return _crossings(inner, _real("neg", level))
         case Op("abs", (inner,)):
-            return _crossings(inner, make("neg", level)) + _crossings(inner, level)
+            return _crossings(inner, _real("neg", level)) + _crossings(inner, level)
         case Op("min" | "max", (left, right)):
             return _crossings(left, level) + _crossings(right, level) + _crossings(Op("-", (left, right), REAL), ZERO)
         case Op("exp", (inner,)):
-            return _crossings(inner, make("log", level))
+            return _crossings(inner, _real("log", level))
         case Op("log" | "sqrt" as op, (inner,)):
-            reached = make("exp", level) if op == "log" else make("*", level, level)
+            reached = _real("exp", level) if op == "log" else _real("*", level, level)
             return _crossings(inner, reached) + _crossings(inner, ZERO)
         case Op("+" | "-" | "*" | "/" as op, (left, right)) if not _varies(right):
-            return _crossings(left, make({"+": "-", "-": "+", "*": "/", "/": "*"}[op], level, right))
+            return _crossings(left, _real({"+": "-", "-": "+", "*": "/", "/": "*"}[op], level, right))
         case Op("+" | "*" as op, (left, right)) if not _varies(left):
-            return _crossings(right, make("-" if op == "+" else "/", level, left))
+            return _crossings(right, _real("-" if op == "+" else "/", level, left))
         case Op("-", (left, right)) if not _varies(left):
-            return _crossings(right, make("-", left, level))
+            return _crossings(right, _real("-", left, level))
+        case Op("pow", (base, Literal(2))):
+            return _crossings(Op("abs", (base,), REAL), _real("sqrt", level))
+        case Op("*", (left, right)) if left == right:
+            return _crossings(Op("abs", (left,), REAL), _real("sqrt", level))
+        case Op("*", (left, right)) if isinstance(level, Literal) and level.value == 0:
+            return _crossings(left, ZERO) + _crossings(right, ZERO)
         case Op("/", (left, right)):
-            return _crossings(Op("-", (left, make("*", level, right)), REAL), ZERO) + _crossings(right, ZERO)
+            return _crossings(Op("-", (left, _real("*", level, right)), REAL), ZERO) + _crossings(right, ZERO)
     return _by_cases(expr, level)
 
 
@@ -75,15 +85,8 @@ def _by_cases(expr: Expr, level: Expr) -> list[Expr]:
     if forks:
         condition, *values = forks[0].args
         return _changes(condition) + [c for v in values for c in _crossings(_swapped(expr, forks[0], v), level)]
-    constant, slope, *curve = _coefficients(expr)
-    rest = make("-", level, constant)
-    if not curve:
-        return [make("/", rest, slope)]
-    # In this form neither root is lost to cancellation, nor where the curve is flat.
-    width = make("sqrt", make("+", make("*", slope, slope), make("*", make("*", Literal(4, REAL), curve[0]), rest)))
-    signed = make("?", make("<", slope, ZERO), make("neg", width), width)
-    half = make("/", make("+", slope, signed), _TWO)
-    return [make("/", make("neg", half), curve[0]), make("/", rest, half)]
+    constant, slope, curve, *_ = *_coefficients(expr), ZERO
+    return [Op("roots", (_real("-", constant, level), slope, curve), REAL)]
 
 
 def _swapped(expr: Expr, old: Expr, new: Expr) -> Expr:
@@ -93,18 +96,18 @@ def _swapped(expr: Expr, old: Expr, new: Expr) -> Expr:
 
 
 def _coefficients(expr: Expr) -> list[Expr]:
-    """Of a polynomial in the draw, of degree at most 2."""
+    """Of a polynomial of degree at most 2 in the distance from `DRAWN`. The first is the expression as written."""
     if not _varies(expr):
         return [expr]
     match expr:
         case Read(tree.DRAWN):
-            return [ZERO, ONE]
+            return [expr, Read(SPREAD, (), REAL)]
         case Op("neg", (inner,)):
-            return [make("neg", c) for c in _coefficients(inner)]
+            return [_real("neg", c) for c in _coefficients(inner)]
         case Op("+" | "-" as op, (left, right)):
-            return [make(op, a, b) for a, b in zip_longest(_coefficients(left), _coefficients(right), fillvalue=ZERO)]
+            return [_real(op, a, b) for a, b in zip_longest(_coefficients(left), _coefficients(right), fillvalue=ZERO)]
         case Op("/", (left, right)) if not _varies(right):
-            return [make("/", c, right) for c in _coefficients(left)]
+            return [_real("/", c, right) for c in _coefficients(left)]
         case Op("pow", (base, Literal(2))):
             return _coefficients(Op("*", (base, base), REAL))
         case Op("*", (left, right)):
@@ -113,6 +116,6 @@ def _coefficients(expr: Expr) -> list[Expr]:
                 product: list[Expr] = [ZERO] * (len(first) + len(second) - 1)
                 for i, a in enumerate(first):
                     for j, b in enumerate(second):
-                        product[i + j] = make("+", product[i + j], make("*", a, b))
+                        product[i + j] = _real("+", product[i + j], _real("*", a, b))
                 return product
     raise _Unsolved

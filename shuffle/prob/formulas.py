@@ -11,6 +11,7 @@ from typing import Any
 
 from codegen.prob import tree
 from codegen.prob.tree import BOOL, FALSE, INT, ONE, OPPOSITE, REAL, TRUE, ZERO, Expr, Literal, Op, Read
+from codegen.runtime.prob_memory import WHOLE_LIMIT
 
 _FOLDS: dict[str, Callable[..., Any]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "neg": operator.neg,
@@ -89,9 +90,9 @@ def make(op: str, *args: Expr, kind: str = "") -> Expr:
     if op in ("!", "?"):
         return negation(*args) if op == "!" else either(*args)
     values = [arg.value for arg in args if isinstance(arg, Literal)]
-    if len(values) == len(args) and not (op in ("div", "%") and abs(values[0]) > 2**53):
+    if len(values) == len(args):
         try:
-            if math.isfinite(value := float(_FOLDS[op](*values))):
+            if abs(value := float(_FOLDS[op](*values))) < (WHOLE_LIMIT if kind == INT else math.inf):
                 return Literal(value, kind)
         except (ArithmeticError, ValueError):
             pass  # the run reports it, if it gets there
@@ -116,6 +117,8 @@ def _comparison(op: str, left: Expr, right: Expr) -> Expr:
     if left.type == right.type == INT:  # whole numbers may be regrouped without rounding
         terms: list[tuple[int, Expr]] = []
         constant = _gathered(left, 1, terms) + _gathered(right, -1, terms)
+        if abs(constant) >= WHOLE_LIMIT:
+            return Op(op, (left, right), BOOL)
         for sign, term in list(terms):
             if (sign, term) in terms and (-sign, term) in terms:
                 terms.remove((sign, term))
@@ -132,11 +135,11 @@ def _comparison(op: str, left: Expr, right: Expr) -> Expr:
     return Op(op, (left, right), BOOL)
 
 
-def _gathered(expr: Expr, sign: int, terms: list[tuple[int, Expr]]) -> float:
+def _gathered(expr: Expr, sign: int, terms: list[tuple[int, Expr]]) -> int:
     """Add the signed terms of a sum to `terms`, and return its constant."""
     match expr:
         case Literal(value):
-            return sign * value
+            return sign * int(value)
         case Op("+" | "-" as op, (left, right)):
             return _gathered(left, sign, terms) + _gathered(right, sign if op == "+" else -sign, terms)
     terms.append((sign, expr))

@@ -11,12 +11,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from codegen.prob import tree
+from codegen.prob.flows import Flows
 from codegen.prob.notation import show
 from codegen.prob.tree import BOOL, DRAWN, FALSE, INT, ONE, TRUE, ZERO, Block, Expr, Law, Literal, Read
 from shuffle.prob import formulas
 from shuffle.prob.counting import Known, counter_values, known_before
 from shuffle.prob.cuts import cuts_of
 from shuffle.prob.formulas import all_of, any_of, conjuncts, either, make, negation, size, weakened, with_values
+from shuffle.prob.rounding import with_safe_atoms
 from shuffle.prob.solving import eliminated, is_linear_in_draw, is_possible
 from shuffle.prob.whole_numbers import has_whole_bounds, tightened, with_ranges_joined
 from typing_rules.distributions import FAMILIES, Support
@@ -69,22 +71,22 @@ def _without(block: Block, unwanted: set[int]) -> Block:
     return tuple(kept)
 
 
-def in_support(law: Law, value: Expr) -> Expr:
-    if value.type == BOOL:
-        return TRUE
-    low: Expr = ZERO
+def _ends(law: Law) -> tuple[Expr | None, Expr | None]:
     match FAMILIES[law.family].support:
         case Support.REAL:
-            return TRUE
+            return None, None
         case Support.POSITIVE | Support.COUNT:
-            return make(">=", value, ZERO)
+            return ZERO, None
         case Support.BETWEEN:
-            low, high = law.args
+            return law.args[0], law.args[1]
         case Support.UP_TO_FIRST:
-            high = law.args[0]
-        case _:
-            high = make("-", law.size, ONE) if law.size else ONE
-    return all_of(make(">=", value, low), make("<=", value, high))
+            return ZERO, law.args[0]
+    return ZERO, make("-", law.size, ONE) if law.size else ONE
+
+
+def in_support(law: Law, value: Expr) -> Expr:
+    bounds = zip((">=", "<="), _ends(law), strict=True)
+    return TRUE if value.type == BOOL else all_of(*(make(op, value, end) for op, end in bounds if end is not None))
 
 
 def _effort(loop: tree.While, condition: Expr) -> int:
@@ -96,6 +98,7 @@ class _Backwards:
     def __init__(self, result: Transform, known: Mapping[int, Known]) -> None:
         self._result, self._known, self._solver = result, known, Solver(500_000)
         self._work = self._losses = 0
+        self._flows = Flows(result.program)
 
     def _weaken(self, span: Span, why: str) -> None:
         self._losses += 1
@@ -182,7 +185,10 @@ class _Backwards:
             if size(listed) <= _SMALL:
                 return listed
         condition = tightened(all_of(condition, in_support(law, drawn)))
-        solved = eliminated(self._solver, condition, drawn)
+        safe = tightened(with_safe_atoms(condition, drawn, _ends(law)))
+        if safe != condition and listed is not None and size(listed) <= _LARGEST:
+            return listed
+        solved = eliminated(self._solver, safe, drawn)
         self._work += _FAILED_QUERY * (solved is None)
         if listed is not None and (solved is None or size(listed) <= (size(solved) if solved != TRUE else _LARGEST)):
             return listed
@@ -190,6 +196,8 @@ class _Backwards:
             self._weaken(span, "the solver could not eliminate the draw")
         elif not is_linear_in_draw(condition):
             self._weaken(span, "a condition is not linear in the draw, so earlier draws do not learn of it")
+        elif safe != condition:
+            self._weaken(span, "a comparison may turn on rounding, so earlier draws learn only a part of it")
         elif law.type == INT and not has_whole_bounds(condition):
             self._weaken(span, "the draw was eliminated as if it were a real number")
         return TRUE if solved is None else solved
@@ -235,12 +243,13 @@ class _Backwards:
             return False
         weakenings, broken = dict(self._result.weakenings), negation(invariant)
         turn = self.block(loop.body, invariant, fixed)[1]
-        escapes = is_possible(self._solver, all_of(either(running, turn, after), broken))
+        escapes = is_possible(self._solver, all_of(either(running, turn, after), broken), self._flows.continuous)
         if escapes is False:
             self._result.invariants[loop.span] = "used"
             return True
         # An invariant in Hoare's sense says nothing of the observations, but it is no mistake.
-        breaks = is_possible(self._solver, all_of(invariant, running, self.block(loop.body, broken, fixed)[1]))
+        breaking = all_of(invariant, running, self.block(loop.body, broken, fixed)[1])
+        breaks = is_possible(self._solver, breaking, self._flows.continuous)
         self._result.weakenings = weakenings  # nothing that was found here is used
         refuted = escapes and breaks and not self._losses
         self._result.invariants[loop.span] = "inductive" if breaks is False else "refuted" if refuted else "undecided"

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Collection
 from fractions import Fraction
-from functools import reduce
 from typing import Any
 
 from codegen.prob import tree
-from codegen.prob.tree import BOOL, DRAWN, FALSE, INT, ONE, REAL, TRUE, ZERO, Expr, Literal, Op, Read
-from shuffle.prob.formulas import make, weakened
+from codegen.prob.flows import ARITHMETIC
+from codegen.prob.tree import BOOL, DRAWN, FALSE, INT, REAL, TRUE, Expr, Literal, Op, Read
+from shuffle.prob.formulas import negation, weakened
+from shuffle.prob.replies import condition_of
+from shuffle.prob.rounding import compares_reals
 from typing_rules.solver import Outcome, Solver
 
 _SIGNS = {"&&": "and", "||": "or", "!": "not", "==": "=", "!=": "distinct", "?": "ite", "neg": "-"}
 _SIGNS |= {sign: sign for sign in ("<", "<=", ">", ">=", "+", "-")}
-_OPS = {sign: op for op, sign in _SIGNS.items()} | {"*": "*", "/": "/"}
 _TACTIC = "(then simplify qe2 (using-params simplify :arith_lhs true) ctx-simplify)"
 
 
@@ -33,16 +35,22 @@ def is_linear_in_draw(expr: Expr) -> bool:
 class _Text:
     """Linear arithmetic over the reals. Any other part, such as an element or a product, is an unknown of its own."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_opaque: Callable[[Expr], bool] = lambda _: False) -> None:
         self.unknowns: dict[Expr, str] = {}
+        self._is_opaque = is_opaque
+
+    def ratio(self, value: float) -> Fraction:
+        return Fraction(repr(value))
 
     def of(self, expr: Expr) -> str:
         if isinstance(expr, Literal):
             if expr.type == BOOL:
                 return "true" if expr.value else "false"
-            ratio = Fraction(repr(abs(expr.value)))
+            ratio = self.ratio(abs(expr.value))
             return f"({'-' if expr.value < 0 else '+'} 0.0 (/ {ratio.numerator}.0 {ratio.denominator}.0))"
-        if isinstance(expr, Read) or not _is_linear(expr):
+        if isinstance(expr, Read) or not _is_linear(expr) or self._is_opaque(expr):
+            if expr.type == BOOL and negation(expr) in self.unknowns:
+                return f"(not {self.unknowns[negation(expr)]})"
             return self.unknowns.setdefault(expr, f"v{len(self.unknowns)}")
         args = [self.of(arg) for arg in expr.args]
         if expr.op in ("abs", "min", "max"):
@@ -54,10 +62,41 @@ class _Text:
         return {name: "Bool" if expr.type == BOOL else "Real" for expr, name in self.unknowns.items()}
 
 
-def is_possible(solver: Solver, condition: Expr) -> bool | None:
-    """None where the solver cannot tell, or finds values that need not be those of any state."""
+class _RoundedText(_Text):
+    """Each operation on doubles may be off by a unit in its last place, unless it reads one of these variables."""
+
+    def __init__(self, continuous: Collection[str]) -> None:
+        super().__init__()
+        self.bounds: list[str] = []
+        self._continuous = continuous
+
+    def ratio(self, value: float) -> Fraction:
+        return Fraction(value)
+
+    def of(self, expr: Expr) -> str:
+        rounds = isinstance(expr, Op) and expr.op in ARITHMETIC and expr.type == REAL and _is_linear(expr)
+        if not rounds or not tree.names(expr).isdisjoint(self._continuous):
+            return super().of(expr)
+        if expr not in self.unknowns:
+            exact = super().of(expr)
+            name = self.unknowns[expr] = f"v{len(self.unknowns)}"
+            slack = f"(/ (ite (< {exact} 0.0) (- {exact}) {exact}) {2**52}.0)"
+            self.bounds.append(f"(<= (- {slack}) (- {name} {exact}) {slack})")
+        return self.unknowns[expr]
+
+
+def is_possible(solver: Solver, condition: Expr, continuous: Collection[str]) -> bool | None:
+    """None where the solver cannot tell, finds values that need not be those of any state, or it rests on rounding."""
     text = _Text()
-    formula = text.of(condition)
+    verdict = _verdict(solver, text, text.of(condition))
+    if verdict is False:
+        formula = (rounded := _RoundedText(continuous)).of(condition)
+        if rounded.bounds and _verdict(solver, rounded, f"(and {formula} {' '.join(rounded.bounds)})") is not False:
+            return None
+    return verdict
+
+
+def _verdict(solver: Solver, text: _Text, formula: str) -> bool | None:
     whole = "".join(f" (is_int {name})" for expr, name in text.unknowns.items() if expr.type == INT)
     binders = "".join(f"({name} {sort})" for name, sort in text.sorts().items())
     outcome = solver.solve(f"(exists ({binders}) (and {formula}{whole}))" if binders else formula).outcome
@@ -67,8 +106,11 @@ def is_possible(solver: Solver, condition: Expr) -> bool | None:
 
 
 def eliminated(solver: Solver, condition: Expr, drawn: Read) -> Expr | None:
-    """A condition that holds wherever some value of the draw meets this one. A whole number is taken as a real one."""
-    text = _Text()
+    """A condition that holds wherever some value of the draw meets this one. A whole number is taken as a real one.
+
+    A comparison of doubles that does not read the draw comes back as it was written.
+    """
+    text = _Text(lambda expr: compares_reals(expr) and DRAWN not in tree.names(expr))
     formula = text.of(weakened(condition, is_linear_in_draw))
     sorts = text.sorts()
     if name := text.unknowns.get(drawn):
@@ -85,22 +127,7 @@ def eliminated(solver: Solver, condition: Expr, drawn: Read) -> Expr | None:
         case [["goals", ["goal", *items, ":precision", "precise", ":depth", _]]]:
             try:
                 known = {name: expr for expr, name in text.unknowns.items()} | {"true": TRUE, "false": FALSE}
-                return _expression(["and", "true", *items], known)
-            except (KeyError, ValueError):
+                return condition_of(["and", "true", *items], known, is_whole=drawn.type != REAL)
+            except (KeyError, ValueError, ArithmeticError):
                 return None
     return None
-
-
-def _expression(item: Any, known: dict[str, Expr]) -> Expr:
-    if isinstance(item, str):
-        if item in known:
-            return known[item]
-        return Literal(float(item), INT if float(item).is_integer() and float(item) < 2**53 else REAL)
-    if item[0] == "let":
-        return _expression(item[2], known | {name: _expression(value, known) for name, value in item[1]})
-    op, args = _OPS[item[0]], [_expression(arg, known) for arg in item[1:]]
-    if item[0] == "-":
-        op = "neg" if len(args) == 1 else "-"
-    if op == "*" and args[0] == make("-", ZERO, ONE) and len(args) == 2:
-        return make("neg", args[1])
-    return reduce(lambda a, b: make(op, a, b), args) if op in ("+", "-", "*") else make(op, *args)

@@ -67,7 +67,7 @@ def test_a_mistake_that_shows_in_a_run(phrase, text, method):
 
 def test_a_sampled_int_never_wraps_around():
     module = imported(source_of("int k ~ Poisson(1); k = floor(pow(10, 30 + k)); return k;", "infer"))
-    with pytest.raises(module.RunError, match="too large for an int"):
+    with pytest.raises(module.RunError, match="exact only below 2"):
         module.Model(warmup=0, jit=False).draw(draws=5)
 
 

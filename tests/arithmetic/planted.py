@@ -1,0 +1,130 @@
+"""Mended faults to put back in the compiler, each a small edit to the text of its functions.
+
+`python -m tests.arithmetic.planted [NAME...]` finds seeds for each, as a new fault or a changed generator needs.
+"""
+
+import inspect
+import itertools
+import pkgutil
+import re
+import sys
+import textwrap
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+import pytest
+
+from codegen import splicing
+from codegen.algebra.memory import forget_all
+from tests.arithmetic import plans
+from tests.arithmetic.outcome import FAILURES
+from tests.arithmetic.sfl_trials import SEEDS_A_TEXT, prepared, trial
+
+
+class Edit(NamedTuple):
+    function: str  # a path under `codegen`, or `runtime.` and the name of a part that modules carry
+    old: str
+    new: str
+
+    def applied(self, source):
+        assert self.old in source, f"`{self.function}` no longer holds `{self.old}`"
+        return source.replace(self.old, self.new)
+
+    def plant(self, monkeypatch):
+        """Swaps the function's code, so that every module that has imported it runs the fault."""
+        if self.function.startswith("runtime."):
+            part = splicing._parts()[self.function.removeprefix("runtime.")]
+            monkeypatch.setitem(splicing._parts(), part.name, replace(part, source=self.applied(part.source)))
+            return
+        function, edited = inspect.unwrap(pkgutil.resolve_name(f"codegen.{self.function}")), {}
+        source = self.applied(textwrap.dedent(inspect.getsource(function)))
+        source = source[re.search("^def ", source, re.MULTILINE).start() :]
+        exec(f"from __future__ import annotations\n{source}", function.__globals__, edited)
+        monkeypatch.setattr(function, "__code__", edited[function.__name__].__code__)
+
+
+class Fault(NamedTuple):
+    edits: list
+    shown_by: str  # a pattern for the texts that the search tries
+    seeds: tuple = ()  # of trials that are right without it, and fail with it
+
+
+FAULTS = {
+    "2: an infinite factor leaves an empty sum": Fault(
+        [
+            Edit("algebra.sums._may_leave", "return guard", "return True or guard"),
+            Edit("algebra.products._needs_guard", "return not", "return False and not"),
+        ],
+        r"error\[group",
+    ),
+    "6: a product of counts wraps": Fault(
+        [
+            Edit("algebra.integers.is_integer", "bits(expr) <= _MAX_BITS", "is_whole(expr)"),
+        ],
+        r"Count\[Rows\] size",
+    ),
+    "7: a weight is a product of integers": Fault(
+        [Edit("algebra.integers.is_integer", "bits(expr) <= _MAX_BITS", "is_whole(expr)")],
+        r"(?s)tally.*sample kind",
+    ),
+    "8: a narrow table wraps": Fault(
+        [
+            Edit("lowering.expressions.Expressions._widened", "if with_role", "if False and with_role"),
+            Edit("lowering.expressions.Expressions._sum_of_terms", "may_wrap = not", "may_wrap = False and not"),
+        ],
+        r"level\[(z|group)\[i\]\], (0\.0001|[\d.]+e-0)",
+    ),
+    "9: an adjoint of zero meets an infinite partial": Fault(
+        [Edit("runtime.times", "0.0 if a == 0 or b == 0 else", "0.0 if a == 0 and abs(b) < math.inf else")],
+        r"(?s)dose.*nuts",
+    ),
+    "10: a comparison is rearranged": Fault(
+        [Edit("symbols.Symbols._as_written", "match expr:", "match None:")],
+        r"score\[i\] / ",
+    ),
+    "11: a root is split over a factor that may be zero": Fault(
+        [Edit("algebra.arithmetic._split_by_sign", "if all(", "need = NOT_NEGATIVE\n    if all(")],
+        r"over\[i\]",
+    ),
+    "12: the log of a complement loses a tiny chance": Fault(
+        [Edit("runtime.log_of_rest", "abs(part) < 0.25", "False")],
+        r"binomial\(n\[i\], (w|listed)",
+    ),
+    "17: a chance is taken as never zero": Fault(
+        [Edit("algebra.arithmetic._vanishing_with", 'if name == "log" or', "if True or")],
+        r"logistic.*log\(dose",
+    ),
+}
+
+
+def _forget():
+    forget_all()
+    prepared.cache_clear()
+
+
+@contextmanager
+def planted(fault):
+    try:
+        with pytest.MonkeyPatch.context() as monkeypatch:
+            for edit in fault.edits:
+                edit.plant(monkeypatch)
+            _forget()
+            yield
+    finally:
+        _forget()
+
+
+def seeds_that_show(fault, most_texts=30):
+    texts = (n for n in range(20_000) if re.search(fault.shown_by, plans.program(n).text))
+    for number in itertools.islice(texts, most_texts):
+        seeds = range(number * SEEDS_A_TEXT, (number + 1) * SEEDS_A_TEXT)
+        with planted(fault):
+            failing = [seed for seed in seeds if trial(seed).status in FAILURES]
+        yield from itertools.islice((seed for seed in failing if trial(seed).status == "right"), 1)
+
+
+if __name__ == "__main__":
+    for name, fault in FAULTS.items():
+        if name.startswith(tuple(sys.argv[1:]) or ""):
+            print(f"{name}: {tuple(itertools.islice(seeds_that_show(fault), 2))}", flush=True)

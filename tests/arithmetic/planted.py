@@ -1,6 +1,6 @@
 """Mended faults to put back in the compiler, each a small edit to the text of its functions.
 
-`python -m tests.arithmetic.planted [NAME...]` finds seeds for each, as a new fault or a changed generator needs.
+`python -m tests.arithmetic.planted [WORD...]` finds seeds for those so named. A changed generator needs new ones.
 """
 
 import inspect
@@ -50,50 +50,61 @@ class Fault(NamedTuple):
     seeds: tuple = ()  # of trials that are right without it, and fail with it
 
 
+_UNGUARDED = Edit("algebra.products._needs_guard", "return not", "return False and not")
+
 FAULTS = {
-    "2: an infinite factor leaves an empty sum": Fault(
+    "an infinite factor leaves an empty sum": Fault(
         [
             Edit("algebra.sums._may_leave", "return guard", "return True or guard"),
-            Edit("algebra.products._needs_guard", "return not", "return False and not"),
+            _UNGUARDED,
         ],
         r"error\[group",
+        (815, 1217),
     ),
-    "6: a product of counts wraps": Fault(
+    "a product of counts wraps": Fault(
         [
             Edit("algebra.integers.is_integer", "bits(expr) <= _MAX_BITS", "is_whole(expr)"),
         ],
         r"Count\[Rows\] size",
+        (61, 395),
     ),
-    "7: a weight is a product of integers": Fault(
-        [Edit("algebra.integers.is_integer", "bits(expr) <= _MAX_BITS", "is_whole(expr)")],
+    "a weight is a product of integers": Fault(
+        [Edit("lowering.expressions.Expressions._product", "exact = is_integer(expr)", "exact = True")],
         r"(?s)tally.*sample kind",
+        (1298, 3405),
     ),
-    "8: a narrow table wraps": Fault(
+    "a narrow table wraps": Fault(
         [
             Edit("lowering.expressions.Expressions._widened", "if with_role", "if False and with_role"),
             Edit("lowering.expressions.Expressions._sum_of_terms", "may_wrap = not", "may_wrap = False and not"),
         ],
         r"level\[(z|group)\[i\]\], (0\.0001|[\d.]+e-0)",
+        (1220, 4830),
     ),
-    "9: an adjoint of zero meets an infinite partial": Fault(
+    "an adjoint of zero meets an infinite partial": Fault(
         [Edit("runtime.times", "0.0 if a == 0 or b == 0 else", "0.0 if a == 0 and abs(b) < math.inf else")],
         r"(?s)dose.*nuts",
+        (357, 380),
     ),
-    "10: a comparison is rearranged": Fault(
+    "a comparison is rearranged": Fault(
         [Edit("symbols.Symbols._as_written", "match expr:", "match None:")],
         r"score\[i\] / ",
+        (7, 15),
     ),
-    "11: a root is split over a factor that may be zero": Fault(
+    "a root is split over a factor that may be zero": Fault(
         [Edit("algebra.arithmetic._split_by_sign", "if all(", "need = NOT_NEGATIVE\n    if all(")],
         r"over\[i\]",
+        (896,),
     ),
-    "12: the log of a complement loses a tiny chance": Fault(
+    "the log of a complement loses a tiny chance": Fault(
         [Edit("runtime.log_of_rest", "abs(part) < 0.25", "False")],
         r"binomial\(n\[i\], (w|listed)",
+        (548, 565),
     ),
-    "17: a chance is taken as never zero": Fault(
-        [Edit("algebra.arithmetic._vanishing_with", 'if name == "log" or', "if True or")],
+    "a chance is taken as never zero": Fault(
+        [Edit("algebra.arithmetic._vanishing_with", 'if name == "log" or', "if True or"), _UNGUARDED],
         r"logistic.*log\(dose",
+        (370, 415),
     ),
 }
 
@@ -115,7 +126,7 @@ def planted(fault):
         _forget()
 
 
-def seeds_that_show(fault, most_texts=30):
+def seeds_that_show(fault, most_texts=15):
     texts = (n for n in range(20_000) if re.search(fault.shown_by, plans.program(n).text))
     for number in itertools.islice(texts, most_texts):
         seeds = range(number * SEEDS_A_TEXT, (number + 1) * SEEDS_A_TEXT)
@@ -126,5 +137,5 @@ def seeds_that_show(fault, most_texts=30):
 
 if __name__ == "__main__":
     for name, fault in FAULTS.items():
-        if name.startswith(tuple(sys.argv[1:]) or ""):
+        if any(word in name for word in sys.argv[1:] or [""]):
             print(f"{name}: {tuple(itertools.islice(seeds_that_show(fault), 2))}", flush=True)

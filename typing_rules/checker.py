@@ -5,9 +5,10 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from typing_rules import errors
-from typing_rules.context import Scope
+from typing_rules.context import Context, Scope
 from typing_rules.definitions import check_definition, infer
 from typing_rules.graph import Graph
 from typing_rules.intervals import Bounds
@@ -15,10 +16,12 @@ from typing_rules.logic import Logic
 from typing_rules.model import Model
 from typing_rules.model_validity import check_law_definition, require_one_law_each
 from typing_rules.problems import Problem, Rejected, Span
+from typing_rules.reachability import reachability
 from typing_rules.restarts import Restarts
 from typing_rules.schedule import schedule
 from typing_rules.solver import Solver
-from typing_rules.terms import Program
+from typing_rules.terms import Call, Program
+from typing_rules.types import Kind
 from typing_rules.verdict import Claim, Obligation, Refuted, Status, Verdict
 
 _DEEPEST_RECURSION = 10_000
@@ -49,6 +52,30 @@ def check_program(program: Program, solver: Solver | None = None) -> Verdict:
         frozenset(name for name, derivation in scope.derivations.items() if derivation.weighs_evidence),
         restarts.continuing(),
     )
+
+
+def check_entry(verdict: Verdict, name: str) -> Verdict:
+    """The verdict on running one definition: it holds the claims that this rests on, and no others.
+
+    A kernel is then repeated, as under a `fix`, and so must be able to reach all of its target.
+    """
+    program, report = verdict.program, _Report()
+    used, pending = set[str](), [name]
+    while pending:
+        if (current := pending.pop()) in verdict.derivations and current not in used:
+            used.add(current)
+            pending += (step.term.name for step in verdict.derivations[current].steps() if isinstance(step.term, Call))
+    unused = program.definitions.keys() - used
+    report.obligations += (claim for claim in verdict.obligations if claim.definition not in unused)
+    entry = program.definitions.get(name)
+    if verdict.ok and entry and entry.type.kind is Kind.KERNEL:
+        graph = Graph(Logic(program.model))
+        scope = Scope(graph.logic, graph, Bounds(graph), infer, dict(program.model.laws), dict(verdict.derivations))
+        scope.signatures.update(program.definitions)
+        context = Context(scope, entry, entry.params).assuming(entry.type.constraint)
+        with report.recording(entry.span):
+            report.obligations.append(reachability(context, entry.span, verdict.derivations[name].premises[0]))
+    return replace(verdict, errors=(*verdict.errors, *report.problems), obligations=tuple(report.obligations))
 
 
 def _check_model(scope: Scope, model: Model, report: _Report) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
+from fractions import Fraction
 from itertools import product
 from typing import Any
 
@@ -15,14 +16,25 @@ Params = Mapping[str, int]
 Values = Callable[[str, tuple[int, ...]], int]  # of the random variables
 
 _MOST_VALUATIONS = 20_000
+_HIGHEST_EXACT_POWER = 64
 
 
 class Undecidable(Exception):
     """The answer needs data that is not at hand, or too much work."""
 
 
+def decimal(value: Fraction | float) -> Fraction | float:
+    """A number as it is written, so that 0.1 + 0.9 is 1. What is not finite stays a float."""
+    if isinstance(value, float):
+        return Fraction(repr(value)) if math.isfinite(value) else value
+    return Fraction(value)
+
+
 def _exp(x: float) -> float:
-    return math.inf if x > 709 else math.exp(x)
+    try:
+        return math.exp(x)
+    except OverflowError:
+        return math.inf
 
 
 FUNCTIONS: Mapping[str, Callable[..., Any]] = {
@@ -30,7 +42,7 @@ FUNCTIONS: Mapping[str, Callable[..., Any]] = {
     "log": lambda x: math.log(x) if x else -math.inf,
     "sqrt": math.sqrt,
     "abs": abs,
-    "logistic": lambda x: 1 / (1 + _exp(-x)),
+    "logistic": lambda x: 1 / (1 + _exp(-x)) if x > 0 else _exp(x) / (1 + _exp(x)),
 }
 _OPERATORS: Mapping[str, Callable[..., Any]] = {
     **FUNCTIONS,
@@ -49,6 +61,16 @@ _OPERATORS: Mapping[str, Callable[..., Any]] = {
     "!": operator.not_,
     "indicator": int,
 }
+
+
+def _exactly(op: str, operands: list[Any]) -> Any:
+    """A function is as exact as floats make it, but may not round to an end of its range."""
+    if op == "^" and operands[1] % 1 == 0 and abs(operands[1]) <= _HIGHEST_EXACT_POWER:
+        return operands[0] ** int(operands[1])
+    result = _OPERATORS[op](*operands)
+    if op in ("exp", "logistic", "^") and result in (0, 1) and 0 not in operands and (op, operands[0]) != ("^", 1):
+        raise Undecidable
+    return result if isinstance(result, bool) else decimal(result)
 
 
 def _no_values(name: str, indices: tuple[int, ...]) -> int:
@@ -91,30 +113,38 @@ class Instance:
         for values in product(*map(range, sizes)):
             yield {binder.name: value for binder, value in zip(binders, values, strict=True)}
 
-    def value(self, expr: Expr, params: Params, values: Values = _no_values) -> Any:
-        """A number or a truth; for a row, a function of the component. What is undefined is not a number."""
+    def value(self, expr: Expr, params: Params, values: Values = _no_values, exact: bool = False) -> Any:
+        """A number or a truth; for a row, a function of the component. What is undefined is not a number.
+
+        With `exact`, arithmetic is in fractions, so that 1 - 0.7 - 0.3 is 0. A condition among numbers stays in floats.
+        """
         match expr:
-            case Number(value) | Truth(value):
-                return value
+            case Truth(truth):
+                return truth
+            case Number(value):
+                return decimal(value) if exact else value
             case Param(name):
                 return params[name]
             case Last(domain):
                 return self.size(domain) - 1
             case Read(name, indices):
                 at = tuple(self.value(index, params, values) for index in indices)
-                return values(name, at) if self.model.declarations[name].random else self._constant(name, at)
+                read: Any = values(name, at) if self.model.declarations[name].random else self._constant(name, at)
+                return decimal(read) if exact else read
             case Pick(index, items):
-                return self.value(items[self.value(index, params, values)], params, values)
+                return self.value(items[self.value(index, params, values)], params, values, exact)
             case Row(binder, body):
-                return lambda component: self.value(body, {**params, binder.name: component}, values)
+                return lambda component: self.value(body, {**params, binder.name: component}, values, exact)
             case Total(binder, body):
-                return sum(self.value(body, {**params, **at}, values) for at in self.valuations((binder,)))
+                return sum(self.value(body, {**params, **at}, values, exact) for at in self.valuations((binder,)))
+            case Op("is_missing"):
+                raise Undecidable
             case Op("&&" | "||" as op, args):
-                return (all if op == "&&" else any)(self.value(arg, params, values) for arg in args)
+                return (all if op == "&&" else any)(self.value(arg, params, values, exact) for arg in args)
             case Op(op, args):
-                operands = [self.value(arg, params, values) for arg in args]
+                operands = [self.value(arg, params, values, exact and op != "indicator") for arg in args]
                 try:
-                    return _OPERATORS[op](*operands)
+                    return _exactly(op, list(map(decimal, operands))) if exact else _OPERATORS[op](*operands)
                 except (ArithmeticError, ValueError):
                     return math.nan
 

@@ -1,15 +1,22 @@
-"""Settling a condition on numbers: by bounds, by the solver, by trying every case, or by a test on loading."""
+"""Settling a condition on numbers: by bounds, by the solver, by trying every case, or by a test on loading.
+
+A variable that is `supplied` may hold any value of its type, and not only what its law could draw. A proof that needs
+more of it leaves a test for loading.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 
 from typing_rules.context import Context, Scope
+from typing_rules.definedness import is_a_number
 from typing_rules.evaluation import Instance, Undecidable
 from typing_rules.expressions import (
+    TRUE,
     Binder,
     Expr,
+    Op,
     Param,
     Read,
     all_of,
@@ -20,8 +27,12 @@ from typing_rules.expressions import (
     operands,
     unused_name,
 )
+from typing_rules.intervals import LARGEST, MayBeUndefined
 from typing_rules.model import Model, Sort
-from typing_rules.reads import Place, is_whole_number, weakened
+from typing_rules.notation import show
+from typing_rules.ranges import Ranges
+from typing_rules.reads import Place, is_whole_number
+from typing_rules.signs import Needs, is_known_on_loading
 from typing_rules.verdict import LoadCheck, Status
 
 _WEAKEST_FIRST = (Status.REFUTED, Status.ASSUMED, Status.CHECKED, Status.PROVED)
@@ -49,22 +60,90 @@ def together(parts: Iterable[Evidence]) -> Evidence:
     return Evidence(weakest.status, checks, weakest.doubt)
 
 
-def establish(scope: Scope, place: Place, condition: Expr, failure: str, defaults_must_pass: bool = False) -> Evidence:
+def always_holds(scope: Scope, place: Place, condition: Expr, supplied: Container[str]) -> bool:
+    """By bounds alone, which is quick."""
+    return scope.bounds.with_data(supplied).truth(condition, place.ranges) is True
+
+
+def establish(
+    scope: Scope,
+    place: Place,
+    condition: Expr,
+    failure: str,
+    supplied: Container[str],
+    defaults_must_pass: bool = False,
+) -> Evidence:
     """`failure` is the sentence for where the condition is false."""
     model = scope.logic.model
-    truth = scope.bounds.truth(condition, {binder.name: binder.domain for binder in place.binders})
-    if truth is not None:
-        return Evidence() if truth else Evidence(Status.REFUTED, doubt=failure)
+    if always_holds(scope, place, condition, supplied):
+        return Evidence()
+    if scope.bounds.truth(condition, place.ranges) is False:
+        return Evidence(Status.REFUTED, doubt=failure)
     if any(condition in operands("&&", guard) for guard in place.guards):
         return Evidence()
     if is_whole_number(model, condition) and Context(scope).at(place).proves(condition):
         return Evidence()
-    check = _load_check(model, place, condition, failure)
-    if check is None:
-        return doubtful(failure)
-    instance = Instance(model)
+    as_written = _tested(model, place, condition, failure, defaults_must_pass)
+    ranges = Ranges(scope, place, supplied, may_ask=as_written is None)
+    return _better(as_written, on_loading(model, place, ranges, ranges.holds(condition), failure))
+
+
+def establish_finite(scope: Scope, place: Place, expr: Expr, failure: str, supplied: Container[str]) -> Evidence:
+    model = scope.logic.model
     try:
-        passes = all(instance.value(check.condition, at) for at in instance.valuations(check.binders))
+        low, high = scope.bounds.with_data(supplied).of(expr, place.ranges)
+    except MayBeUndefined:
+        as_written = _tested(model, place, is_a_number(expr), failure)
+        ranges = Ranges(scope, place, supplied, may_ask=as_written is None)
+        return _better(as_written, on_loading(model, place, ranges, ranges.defined(expr), failure))
+    overflows = max(low.value, -high.value) > LARGEST * 999 / 1000
+    return Evidence(Status.REFUTED, doubt=failure) if overflows else Evidence()
+
+
+def _better(as_written: Evidence | None, reasoned: Evidence) -> Evidence:
+    return as_written if as_written and reasoned.status is not Status.PROVED else reasoned
+
+
+def on_loading(model: Model, place: Place, ranges: Ranges | None, needs: Needs | None, failure: str) -> Evidence:
+    """Tests for what a proof needs. They are enough for the claim, but to fail one does not refute it."""
+    if needs is None:
+        return doubtful(failure)
+    inner, found = Place((*place.binders, *(ranges.binders if ranges else ())), place.guards), []
+    for need in sorted(needs, key=show):
+        if _stronger(need) not in needs:
+            message = f"the data must have `{show(_as_worded(need))}`, or it may be that {failure}"
+            evidence = _tested(model, inner, need, message, defaults_must_pass=True)
+            found.append(evidence if evidence and evidence.suffices else doubtful(failure))
+    return together(found)
+
+
+def _stronger(need: Expr) -> Expr | None:
+    match need:
+        case Op("<=" | ">=" as op, args):
+            return Op(op[0], args)
+        case Op("if_supplied", (read, condition)) if stronger := _stronger(condition):
+            return Op("if_supplied", (read, stronger))
+    return None
+
+
+def _as_worded(need: Expr) -> Expr:
+    return need.args[1] if isinstance(need, Op) and need.op == "if_supplied" else map_children(need, _as_worded)
+
+
+def _tested(
+    model: Model, place: Place, condition: Expr, failure: str, defaults_must_pass: bool = False
+) -> Evidence | None:
+    """By trying every case, or else on loading. None if it reads what neither can know."""
+    if not is_known_on_loading(model, condition):
+        return None
+    try:
+        binders, is_exempt, condition = _Abstraction(model, place).of(condition)
+    except _NotKnownOnLoading:
+        return None
+    check, instance = LoadCheck(binders, any_of(is_exempt, condition), failure), Instance(model)
+    try:
+        cases = instance.valuations(binders)
+        passes = all(instance.value(is_exempt, at) or instance.value(condition, at, exact=True) for at in cases)
     except Undecidable:
         return Evidence(Status.CHECKED, (check,))
     if instance.general:
@@ -76,31 +155,41 @@ class _NotKnownOnLoading(Exception):
     pass
 
 
-def _load_check(model: Model, place: Place, condition: Expr, failure: str) -> LoadCheck | None:
-    """The condition for every value of each finite variable that it reads, so that it reads only constants."""
-    binders = {binder.name: binder for binder in place.binders}
-    stand_ins: dict[Expr, Expr] = {}
+class _Abstraction:
+    """A condition for every value of each finite variable that it reads, so that it reads only data."""
 
-    def abstracted(expr: Expr) -> Expr:
-        if not (isinstance(expr, Read) and model.declarations[expr.name].random):
-            return map_children(expr, abstracted)
-        value_type = model.declarations[expr.name].value_type
-        if value_type.sort is not Sort.FINITE or not free_params(expr) <= {binder.name for binder in place.binders}:
-            raise _NotKnownOnLoading
-        if expr not in stand_ins:
-            name = unused_name(f"{expr.name}_value", set(binders))
-            binders[name], stand_ins[expr] = Binder(name, value_type.domain), Param(name)
-        return stand_ins[expr]
+    def __init__(self, model: Model, place: Place) -> None:
+        self._model, self._place = model, place
+        self._binders = {binder.name: binder for binder in place.binders}
+        self._stand_ins: dict[Expr, Expr] = {}
 
-    def guard_on_loading(guard: Expr) -> Expr:
+    def of(self, condition: Expr) -> tuple[tuple[Binder, ...], Expr, Expr]:
+        """The binders, where the guards exempt it, and the condition."""
+        is_exempt, condition = negation(all_of(*map(self._guard, self._place.guards))), self._abstracted(condition)
+        used = free_params(is_exempt) | free_params(condition)
+        return tuple(binder for name, binder in self._binders.items() if name in used), is_exempt, condition
+
+    def _guard(self, guard: Expr) -> Expr:
+        """Parts that loading cannot know are left out, which only makes more cases be tested."""
         try:
-            return abstracted(guard)
+            return self._abstracted(guard)
         except _NotKnownOnLoading:
-            return abstracted(weakened(model, guard))
+            match guard:
+                case Op("&&" | "||" as op, parts):
+                    return (all_of if op == "&&" else any_of)(*map(self._guard, parts))
+                case Op("!", (Op("&&" | "||" as op, parts),)):
+                    return (any_of if op == "&&" else all_of)(*(self._guard(negation(part)) for part in parts))
+            return TRUE
 
-    try:
-        tested = any_of(negation(all_of(*map(guard_on_loading, place.guards))), abstracted(condition))
-    except _NotKnownOnLoading:
-        return None
-    used = free_params(tested)
-    return LoadCheck(tuple(binder for name, binder in binders.items() if name in used), tested, failure)
+    def _abstracted(self, expr: Expr, datum: Read | None = None) -> Expr:
+        if isinstance(expr, Op) and expr.op == "if_supplied" and isinstance(read := expr.args[0], Read):
+            return any_of(Op("is_missing", (Read(read.name),)), self._abstracted(expr.args[1], read))
+        if not (isinstance(expr, Read) and self._model.declarations[expr.name].random) or expr == datum:
+            return map_children(expr, lambda child: self._abstracted(child, datum))
+        value_type = self._model.declarations[expr.name].value_type
+        if value_type.sort is not Sort.FINITE or not free_params(expr) <= self._place.ranges.keys():
+            raise _NotKnownOnLoading
+        if expr not in self._stand_ins:
+            name = unused_name(f"{expr.name}_value", set(self._binders))
+            self._binders[name], self._stand_ins[expr] = Binder(name, value_type.domain), Param(name)
+        return self._stand_ins[expr]

@@ -2,41 +2,37 @@
 
 from __future__ import annotations
 
-import math
-import sys
 from collections.abc import Iterator
 
 from typing_rules import model_errors
 from typing_rules.context import Context, Scope
 from typing_rules.distributions import FAMILIES, Range, Support
-from typing_rules.evidence import Evidence, doubtful, establish, together
+from typing_rules.evidence import Evidence, doubtful, establish, establish_finite, together
 from typing_rules.expressions import (
     Expr,
     Last,
     Number,
     Op,
-    Param,
     Read,
     Row,
     Total,
     all_of,
-    free_params,
     substitute,
     walk,
 )
-from typing_rules.intervals import MayBeUndefined
 from typing_rules.model import Distribution, Law, Model, Sort, ValueType
 from typing_rules.notation import show
-from typing_rules.polynomials import constant_value
+from typing_rules.polynomials import constant_value, literal
 from typing_rules.problems import Rejected, Span
+from typing_rules.ranges import Ranges
 from typing_rules.reads import Place, distributions, is_whole_number
+from typing_rules.row_sums import LONGEST_ROW, row_components, summed
 from typing_rules.sets import Slice
 from typing_rules.verdict import Claim, Obligation, Status
 
 SUM_TOLERANCE = 1e-6
 
 _ZERO, _ONE = Number(0), Number(1)
-_LONGEST_ROW_TO_ADD_UP = 256
 _SORTS = {
     Support.BOOL: (Sort.FINITE,),
     Support.FINITE: (Sort.FINITE,),
@@ -111,71 +107,66 @@ def _requirements(
         yield arg, _in_range(scope, place, arg, wanted, args[position - 1], failure)
     failure = f"`{show(distribution)}` can fall outside {show(value_type)}, the type of `{target.variable}`"
     if family.support is Support.BETWEEN and value_type.sort is not Sort.REAL:
-        yield args[0], establish(scope, place, Op(">=", (args[0], _ZERO)), failure)
+        yield args[0], _holds(scope, place, Op(">=", (args[0], _ZERO)), failure)
     if family.support is Support.BETWEEN and value_type.sort is Sort.UNIT:
-        yield args[1], establish(scope, place, Op("<=", (args[1], _ONE)), failure)
+        yield args[1], _holds(scope, place, Op("<=", (args[1], _ONE)), failure)
     if family.support is Support.UP_TO_FIRST and value_type.sort is Sort.FINITE:
-        yield args[0], establish(scope, place, Op("<=", (args[0], Last(value_type.domain))), failure)
+        yield args[0], _holds(scope, place, Op("<=", (args[0], Last(value_type.domain))), failure)
+
+
+def _holds(scope: Scope, place: Place, condition: Expr, failure: str) -> Evidence:
+    """Any variable may be supplied, as evidence or as a start."""
+    return establish(scope, place, condition, failure, scope.graph.laws)
 
 
 def _in_range(scope: Scope, place: Place, arg: Expr, wanted: Range, previous: Expr, failure: str) -> Evidence:
-    def holds(op: str, left: Expr, right: Expr, where: Place = place) -> Evidence:
-        return establish(scope, where, Op(op, (left, right)), failure)
+    def holds(op: str, left: Expr, right: Expr) -> Evidence:
+        return _holds(scope, place, Op(op, (left, right)), failure)
 
     if isinstance(arg, Row):
-        inner, component = place.enter((arg.binder,), arg.body)
+        inner, components = row_components(scope.logic.model, place, arg)
         if wanted is Range.POSITIVE_ROW:
-            return _in_range(scope, inner, component, Range.POSITIVE, previous, failure)
-        signs = holds(">=", component, _ZERO, inner)
-        if _sums_to_one(scope.logic.model, arg):
-            return signs
-        error = Op("abs", (Op("-", (Total(arg.binder, arg.body), _ONE)),))
-        return together((signs, holds("<=", error, Number(SUM_TOLERANCE))))
-    finite = (
-        Evidence() if _is_defined(scope, place, arg) else holds("<=", Op("abs", (arg,)), Number(sys.float_info.max))
-    )
+            return together(_in_range(scope, inner, part, Range.POSITIVE, previous, failure) for part in components)
+        signs = _holds(scope, inner, all_of(*(Op(">=", (part, _ZERO)) for part in components)), failure)
+        return together((signs, _sums_to_one(scope, place, arg, failure)))
+    if wanted is Range.PROBABILITY:
+        return _holds(scope, place, all_of(Op(">=", (arg, _ZERO)), Op("<=", (arg, _ONE))), failure)
+    finite = establish_finite(scope, place, arg, failure, scope.graph.laws)
     match wanted:
         case Range.POSITIVE:
             return together((finite, holds(">", arg, _ZERO)))
         case Range.NON_NEGATIVE:
             return together((finite, holds(">=", arg, _ZERO)))
-        case Range.PROBABILITY:
-            return establish(scope, place, all_of(Op(">=", (arg, _ZERO)), Op("<=", (arg, _ONE))), failure)
         case Range.COUNT:
             return together((holds(">=", arg, _ZERO), _is_whole(scope.logic.model, arg, failure)))
         case Range.ABOVE_PREVIOUS:
             width = constant_value(Op("-", (arg, previous)))
-            return together((finite, holds(">", arg, previous) if width is None else holds(">", Number(width), _ZERO)))
+            return together((finite, holds(">", arg, previous) if width is None else holds(">", literal(width), _ZERO)))
     return finite
 
 
-def _is_defined(scope: Scope, place: Place, arg: Expr) -> bool:
-    try:
-        low, high = scope.bounds.of(arg, {binder.name: binder.domain for binder in place.binders})
-    except MayBeUndefined:
-        return False
-    return low.value < math.inf and high.value > -math.inf
-
-
 def _is_whole(model: Model, arg: Expr, failure: str) -> Evidence:
-    while isinstance(arg, Total):
-        arg = arg.body
-    if (value := constant_value(arg)) is not None:
-        return Evidence() if float(value).is_integer() else Evidence(Status.REFUTED, doubt=failure)
-    return Evidence() if is_whole_number(model, arg) else doubtful(failure)
+    term = arg
+    while isinstance(term, Total):
+        term = term.body
+    value = constant_value(term)
+    if value is not None and value.denominator > 1 and term is arg:
+        return Evidence(Status.REFUTED, doubt=failure)
+    is_whole = is_whole_number(model, term) if value is None else value.denominator == 1
+    return Evidence() if is_whole else doubtful(failure)
 
 
-def _sums_to_one(model: Model, row: Row) -> bool:
-    """It is a simplex, or is divided by its own sum, or adds up to 1 as written."""
-    component = Param(row.binder.name)
-    match row.body:
-        case Read(name, (*leading, last)) if model.declarations[name].value_type.sort is Sort.SIMPLEX:
-            spans = model.declarations[name].value_type.domain == row.binder.domain
-            return spans and last == component and not any(component.name in free_params(i) for i in leading)
-        case Op("/", (top, Total(binder, body) as bottom)) if component.name not in free_params(bottom):
-            return binder.domain == row.binder.domain and substitute(body, {binder.name: component}) == top
-    size = model.domains[row.binder.domain].size
-    if size is None or size > _LONGEST_ROW_TO_ADD_UP:
-        return False
-    total = constant_value(Op("+", tuple(substitute(row.body, {component.name: Number(j)}) for j in range(size))))
-    return total is not None and abs(total - 1) <= SUM_TOLERANCE
+def _sums_to_one(scope: Scope, place: Place, row: Row, failure: str) -> Evidence:
+    model = scope.logic.model
+    inner, body = place.enter((row.binder,), row.body)
+    totals = [summed(model, inner.binders[-1], body)]
+    if (size := model.domains[row.binder.domain].size) and size <= LONGEST_ROW:
+        totals.append(Op("+", tuple(substitute(row.body, {row.binder.name: Number(j)}) for j in range(size))))
+    for total in totals:
+        if (value := constant_value(total)) is not None and abs(value - 1) <= SUM_TOLERANCE:
+            return Evidence()
+    # That each component is defined is part of the claim that it is at least zero.
+    if any(Ranges(scope, place, scope.graph.laws, may_ask=False).is_near(total, 1, SUM_TOLERANCE) for total in totals):
+        return Evidence()
+    error = Op("abs", (Op("-", (Total(row.binder, row.body), _ONE)),))
+    return _holds(scope, place, Op("<=", (error, Number(SUM_TOLERANCE))), failure)

@@ -2,26 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from typing_rules import errors
 from typing_rules.context import Context, Scope
 from typing_rules.evidence import Evidence, doubtful, together
 from typing_rules.formulas import both
 from typing_rules.intervals import hull
 from typing_rules.notation import show
-from typing_rules.positivity import certain_values, covers, positive_conditional, proposed_values, restricted_one_by_one
+from typing_rules.positivity import (
+    certain_values,
+    covers,
+    leaves_any_start,
+    positive_conditional,
+    product_support,
+    proposed_values,
+)
+from typing_rules.problems import Span
 from typing_rules.reads import Place
 from typing_rules.sets import by_variable
 from typing_rules.small_worlds import search
 from typing_rules.solver import Outcome
-from typing_rules.terms import Call, Fix, Metropolis
+from typing_rules.terms import Call, Metropolis
 from typing_rules.transitions import find_trap
 from typing_rules.verdict import Claim, Derivation, LoadCheck, Obligation, Refuted, Status
 
 _STEPS = ("lift", "mh", "nuts")
 _COMBINERS = ("compose", "for", "if")
+_ARGUMENTS = {
+    False: "the target has no zeros, and each step is `nuts` or can reach every value in one move",
+    True: "what is given restricts each element apart from the others, and each step can reach all that is left",
+}
 
 
-def reachability(context: Context, term: Fix, kernel: Derivation) -> Obligation:
+def reachability(context: Context, span: Span, kernel: Derivation) -> Obligation:
     """If the target is positive on a product of supports, and each step can both stay and reach every value of what
     it moves, then one sweep can change any one element to anything, and so the chain mixes.
     """
@@ -30,39 +44,28 @@ def reachability(context: Context, term: Fix, kernel: Derivation) -> Obligation:
     def obligation(status: Status, argument: str, checks: tuple[LoadCheck, ...] = ()) -> Obligation:
         statement = f"{show(kernel.type)} is irreducible and aperiodic"
         words = f"the chain can reach every possible value of `{show(kernel.type.targets)}`, and has no period"
-        return Obligation(
-            Claim.REACHABILITY, status, term.span, context.name, statement, words, argument, checks=checks
-        )
+        argument += "; the data is tested for zeros" * bool(checks)
+        return Obligation(Claim.REACHABILITY, status, span, context.name, statement, words, argument, checks=checks)
 
     steps, is_single = _steps(scope, kernel)
-    reach = together(_reach(scope, step) for step in steps)
+    reach = together(_reach(scope, step, by_variable(kernel.type.given)) for step in steps)
     if is_single and reach.suffices and steps and steps[0].rule != "nuts":
         return obligation(reach.status, "its one step can reach every possible value in one move", reach.checks)
-    positive = positive_conditional(scope, kernel.type)
+    gliding = {variable for step in steps if step.rule == "nuts" for variable in by_variable(step.type.targets)}
+    positive, is_narrowed = product_support(scope, kernel.type, gliding)
     found = together((positive, reach))
-    if positive.status is not Status.PROVED and reach.status is Status.PROVED and _is_free(scope, kernel, steps):
-        argument = (
-            "what is given restricts each element apart from the others, and each step can reach all that is left"
-        )
-        return obligation(Status.PROVED, argument)
     if found.suffices:
-        argument = "the target has no zeros, and each step is `nuts` or can reach every value in one move"
-        return obligation(found.status, argument + "; the data is tested for zeros" * bool(found.checks), found.checks)
-    trap = _never_proposed(context, kernel, steps) if positive.suffices else None
+        return obligation(found.status, _ARGUMENTS[is_narrowed], found.checks)
+    trap = _never_proposed(context, kernel, steps) if positive_conditional(scope, kernel.type).suffices else None
     if trap is None:
-        trap, exhaustive = search(scope, kernel.type, context.place, lambda world: find_trap(world, kernel))
-        if trap is None and exhaustive:
-            return obligation(Status.PROVED, "by listing every possible state and the moves between them")
+        trap, listing = search(scope, kernel.type, context.place, lambda world: find_trap(world, kernel))
+        if trap is None and listing.suffices:
+            return obligation(
+                listing.status, "by listing every possible state and the moves between them", listing.checks
+            )
     if trap is None:
         return obligation(Status.ASSUMED, f"could not be decided: it may be that {found.doubt}")
-    raise Refuted((errors.chain_stuck(term.span, kernel.type, trap),), (obligation(Status.REFUTED, trap),))
-
-
-def _is_free(scope: Scope, kernel: Derivation, steps: list[Derivation]) -> bool:
-    """Whether the support is a product of sets, none with a gap that `nuts` would have to cross."""
-    restricted = restricted_one_by_one(scope, kernel.type)
-    gliding = (variable for step in steps if step.rule == "nuts" for variable in by_variable(step.type.targets))
-    return restricted is not None and restricted.isdisjoint(gliding)
+    raise Refuted((errors.chain_stuck(span, kernel.type, trap),), (obligation(Status.REFUTED, trap),))
 
 
 def _steps(scope: Scope, kernel: Derivation) -> tuple[list[Derivation], bool]:
@@ -82,9 +85,10 @@ def _steps(scope: Scope, kernel: Derivation) -> tuple[list[Derivation], bool]:
     return steps, is_single
 
 
-def _reach(scope: Scope, step: Derivation) -> Evidence:
+def _reach(scope: Scope, step: Derivation, supplied: Container[str]) -> Evidence:
     if step.rule == "mh" and isinstance(step.term, Metropolis):
-        return covers(scope, Place(step.params, step.facts), step.term.proposal, step.term.target)
+        move = (Place(step.params, step.facts), step.term.proposal, step.term.target)
+        return together((covers(scope, *move, supplied), leaves_any_start(scope, *move)))
     return doubtful(f"`{show(step.term)}` does not reach every value") if step.rule == "call" else Evidence()
 
 
@@ -102,6 +106,5 @@ def _never_proposed(context: Context, kernel: Derivation, steps: list[Derivation
         if possible and offered and len(offered) == len(moving) and not hull(offered).contains(possible):
             is_there = both(context.formula, context.has_element(kernel.type.targets, variable))
             if context.logic.solver.solve(is_there).outcome is Outcome.POSSIBLE:
-                low, high = (end.value for end in hull(offered))
-                return f"`{variable}` can lie outside {low:g} to {high:g}, but no step proposes such a value"
+                return f"`{variable}` can lie outside {hull(offered)}, but no step proposes such a value"
     return None

@@ -38,6 +38,10 @@ class Place:
     binders: tuple[Binder, ...] = ()
     guards: tuple[Expr, ...] = ()
 
+    @property
+    def ranges(self) -> dict[str, str]:
+        return {binder.name: binder.domain for binder in self.binders}
+
     def under(self, guard: Expr) -> Place:
         return Place(self.binders, (*self.guards, guard))
 

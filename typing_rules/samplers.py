@@ -72,5 +72,5 @@ def fix(context: Context, term: Fix) -> Derivation:
           fix k : sampler(A | B), in the limit
     """
     kernel = as_kind(context, context.derive(term.body), Kind.KERNEL, "`fix`")
-    reaches = reachability(context, term, kernel)
+    reaches = reachability(context, term.span, kernel)
     return context.conclude("fix", term, replace(kernel.type, kind=Kind.SAMPLER), kernel, obligations=(reaches,))

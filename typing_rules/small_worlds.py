@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from itertools import islice, product
 from types import SimpleNamespace
 from typing import Any
@@ -12,6 +12,7 @@ from typing_rules.context import Scope
 from typing_rules.counterexamples import element_name
 from typing_rules.distributions import FAMILIES, Support
 from typing_rules.evaluation import FUNCTIONS, Instance, Params, Undecidable
+from typing_rules.evidence import Evidence, doubtful, together
 from typing_rules.expressions import Expr, Number
 from typing_rules.model import Law, LawChoice, Sort
 from typing_rules.positivity import steady_support
@@ -24,6 +25,7 @@ from typing_rules.types import Type
 _MOST_ELEMENTS = 24
 _MOST_STATES = 2048
 _FREE_SIZES = (1, 2, 3)
+_LEAST_WEIGHT = 1e-150  # so that no product of two underflows
 
 State = tuple[int | None, ...]  # a value for each element in turn; None where it is left out
 Located = tuple[str, tuple[int, ...]]
@@ -36,17 +38,18 @@ class World:
     out. Then the possible states are still right, but their weights are not `exact`.
     """
 
-    def __init__(self, scope: Scope, variables: Iterable[str], free_size: int) -> None:
+    def __init__(self, scope: Scope, variables: Iterable[str], supplied: Container[str], free_size: int) -> None:
         self.scope, self.model = scope, scope.logic.model
         self.instance = Instance(self.model, free_size)
         relevant = scope.graph.ancestors(variables)
         self.finite = {v for v in relevant if self.model.declarations[v].value_type.sort is Sort.FINITE}
         self.exact = self.finite == relevant
-        for variable in sorted(relevant - self.finite):
-            evidence = steady_support(scope, variable)
-            if not evidence.suffices:
-                raise Undecidable
-            self.instance.general &= not evidence.checks
+        left_out = sorted(relevant - self.finite)
+        of_draws = together(steady_support(scope, variable, ()) for variable in left_out)
+        self.evidence = together(steady_support(scope, variable, supplied) for variable in left_out)
+        if not of_draws.suffices:
+            raise Undecidable
+        self.instance.general &= not of_draws.checks
         try:
             order = self._in_order(schedule(self.model, scope.logic), {})
         except Rejected:
@@ -83,6 +86,8 @@ class World:
                         longer[(*state, value)] = weight * probability
                 if len(longer) > _MOST_STATES:
                     raise Undecidable
+            if min(longer.values(), default=0) < _LEAST_WEIGHT:
+                raise Undecidable
             states = longer
         return states
 
@@ -97,20 +102,20 @@ class World:
                     continue
         raise Undecidable
 
-    def value(self, expr: Expr, params: Params, state: State) -> Any:
+    def value(self, expr: Expr, params: Params, state: State, exact: bool = False) -> Any:
         def read(name: str, indices: tuple[int, ...]) -> int:
             position = self.position.get((name, indices), len(state))
             if position >= len(state) or (value := state[position]) is None:
                 raise Undecidable
             return value
 
-        return self.instance.value(expr, params, read)
+        return self.instance.value(expr, params, read, exact)
 
     def probabilities(self, law: Law, variable: str, params: Params, state: State) -> list[float]:
         """Of each value of a finite variable."""
         while isinstance(law, LawChoice):
             law = law.then if self.value(law.condition, params, state) else law.otherwise
-        family, args = FAMILIES[law.family], [self.value(arg, params, state) for arg in law.args]
+        family, args = FAMILIES[law.family], [self.value(arg, params, state, exact=True) for arg in law.args]
         size = self.instance.size(self.model.declarations[variable].value_type.domain)
         if size > _MOST_STATES or family.support not in (Support.BOOL, Support.FINITE):
             raise Undecidable
@@ -122,9 +127,12 @@ class World:
             softplus=lambda x: max(x, 0) + math.log1p(math.exp(-abs(x))),
         )
         try:
-            return [math.exp(family.log_density(primitives, value, *args)) for value in range(size)]
+            logs = [family.log_density(primitives, value, *args) for value in range(size)]
         except (ArithmeticError, ValueError, AttributeError):  # a parameter out of range, or a primitive not listed
             raise Undecidable from None
+        if not all(log == -math.inf or log > math.log(_LEAST_WEIGHT) for log in logs):
+            raise Undecidable
+        return [math.exp(log) for log in logs]
 
     def members(self, varset: VarSet, params: Params, state: State) -> frozenset[int]:
         parts = by_variable(varset)
@@ -188,17 +196,19 @@ def with_value(state: State, position: int, value: int) -> State:
     return (*state[:position], value, *state[position + 1 :])
 
 
-def search(scope: Scope, type_: Type, place: Place, find: Callable[[World], str | None]) -> tuple[str | None, bool]:
-    """A counterexample in some small world; and whether, if there is none, the worlds tried were all there are."""
+def search(scope: Scope, type_: Type, place: Place, find: Callable[[World], str | None]) -> tuple[str | None, Evidence]:
+    """A counterexample in some small world; and the evidence that the worlds tried were all there are."""
     model = scope.logic.model
     named = [*by_variable(type_.targets), *by_variable(type_.given)]
     named += [variable for fact in place.guards for variable in variables_read(model, fact)]
+    supplied, unlisted = by_variable(type_.given), doubtful("some state was not listed")
     for free_size in _FREE_SIZES:
         try:
-            world = World(scope, named, free_size)
+            world = World(scope, named, supplied, free_size)
             counterexample = find(world)
         except Undecidable:
             break
         if counterexample or not world.instance.sizes_used:
-            return counterexample, world.instance.general and world.finite >= by_variable(type_.targets).keys()
-    return None, False
+            is_whole_model = world.instance.general and world.finite >= by_variable(type_.targets).keys()
+            return counterexample, world.evidence if is_whole_model else unlisted
+    return None, unlisted

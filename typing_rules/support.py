@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from itertools import product
 
 from typing_rules import errors
 from typing_rules.context import Context
-from typing_rules.evidence import Evidence
+from typing_rules.evidence import Evidence, doubtful
 from typing_rules.notation import show
 from typing_rules.positivity import certain_values, covers, is_bounded, positive_conditional, proposed_values
 from typing_rules.problems import Problem, Span
 from typing_rules.set_algebra import union
+from typing_rules.sets import by_variable
 from typing_rules.small_worlds import World, search, with_value
 from typing_rules.terms import Divide, Importance
 from typing_rules.types import Type
@@ -32,13 +32,13 @@ def positive_divisor(context: Context, term: Divide, divisor: Type) -> Obligatio
                     return f"it is zero at {world.describe(state)}{world.setting(params)}"
         return None
 
-    def decide() -> tuple[str | None, bool]:
+    def decide() -> tuple[str | None, Evidence]:
         # The search lists possible states only. A stale value need not be possible, so it must not choose the case.
         stale = context.logic.changed(context.logic.outside(divisor.given))
-        counterexample, exhaustive = search(context.scope, divisor, context.place, find_zero)
+        counterexample, listing = search(context.scope, divisor, context.place, find_zero)
         steady = all(context.rules_out(context.alters(stale, fact)) for fact in context.facts)
         steady = steady and not context.moving(stale, union(divisor.targets, divisor.given))
-        return counterexample, exhaustive and steady
+        return counterexample, listing if steady else doubtful("a stale value chooses the case")
 
     return _settle(
         context,
@@ -60,12 +60,12 @@ def covering_proposal(context: Context, term: Importance, target: Type) -> Oblig
                     return f"it never gives the possible {world.describe(state)}{world.setting(params)}"
         return None
 
-    def decide() -> tuple[str | None, bool]:
+    def decide() -> tuple[str | None, Evidence]:
         possible = certain_values(scope, variable)
         if possible and positive_conditional(scope, target).suffices and context.example("true").found:
-            endless = not math.isfinite(possible.high.value - possible.low.value) and is_bounded(term.proposal)
+            endless = not possible.is_bounded and is_bounded(term.proposal)
             if endless or not proposed_values(scope, context.place, term.proposal).contains(possible):
-                return f"`{variable}` can lie anywhere from {possible.low.value:g} to {possible.high.value:g}", True
+                return f"`{variable}` can lie anywhere from {possible}", Evidence()
         return search(scope, target, context.place, find_miss)
 
     return _settle(
@@ -75,7 +75,10 @@ def covering_proposal(context: Context, term: Importance, target: Type) -> Oblig
             f"{show(term.proposal)} > 0 wherever {show(target)} > 0",
             f"the proposal can give every possible value of `{show(term.target)}`",
         ),
-        (covers(scope, context.place, term.proposal, term.target), "it is positive wherever the variable's law is"),
+        (
+            covers(scope, context.place, term.proposal, term.target, by_variable(target.given)),
+            "it is positive wherever the variable's law is",
+        ),
         decide,
         lambda counterexample: errors.proposal_misses(term, counterexample),
     )
@@ -86,7 +89,7 @@ def _settle(
     span: Span,
     wording: tuple[str, str],
     by_laws: tuple[Evidence, str],
-    decide: Callable[[], tuple[str | None, bool]],
+    decide: Callable[[], tuple[str | None, Evidence]],
     problem: Callable[[str], Problem],
 ) -> Obligation:
     evidence, argument = by_laws
@@ -95,11 +98,12 @@ def _settle(
         return Obligation(
             Claim.SUPPORT, evidence.status, span, context.name, *wording, argument, checks=evidence.checks
         )
-    counterexample, exhaustive = decide()
+    counterexample, listing = decide()
     if counterexample:
         refuted = Obligation(Claim.SUPPORT, Status.REFUTED, span, context.name, *wording, counterexample)
         raise Refuted((problem(counterexample),), (refuted,))
-    if exhaustive:
-        return Obligation(Claim.SUPPORT, Status.PROVED, span, context.name, *wording, "by listing every possible state")
+    if listing.suffices:
+        argument = "by listing every possible state"
+        return Obligation(Claim.SUPPORT, listing.status, span, context.name, *wording, argument, checks=listing.checks)
     undecided = f"could not be decided: it may be that {evidence.doubt}"
     return Obligation(Claim.SUPPORT, Status.ASSUMED, span, context.name, *wording, undecided)

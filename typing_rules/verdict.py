@@ -29,7 +29,10 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class LoadCheck:
-    """A condition on constants that the generated module tests, at every value of the binders, on loading."""
+    """A condition on the data that the generated module tests, at every value of the binders, on loading.
+
+    It reads a variable only after `is_missing` of that variable, which holds if the data does not supply it.
+    """
 
     binders: tuple[Binder, ...]
     condition: Expr

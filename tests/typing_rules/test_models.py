@@ -92,7 +92,7 @@ def parameter_obligation(v="normal(0, 1)", j="uniform()", d="uniform()"):
     [
         ({"v": "normal(r, exp(r))"}, "proved"),
         ({"v": "normal(log(s), sqrt(r * r + p))"}, "proved"),
-        ({"v": "normal(0, g)"}, "proved"),
+        ({"v": "normal(0, g)"}, "checked"),
         ({"v": "uniform(r - 1, r + 1)"}, "proved"),
         ({"j": "flip(logistic(r))"}, "proved"),
         ({"j": "flip(s / (s + p))"}, "proved"),

@@ -38,7 +38,7 @@ from typing_rules.signs import (
 if TYPE_CHECKING:
     from typing_rules.context import Scope
 
-_MOST_WORK = 40_000  # atoms in all the polynomials that are looked at
+_MOST_WORK = 15_000  # atoms in all the polynomials that are looked at
 _DEEPEST = 250
 _HIGHEST_POWER = 12
 _LONGEST_SIMPLEX = 12

@@ -36,7 +36,7 @@ def integrate_out(unknown: Unknown, log_density: Expr) -> Expr | None:
     x = unknown.symbol
     if not unknown.axes:
         solved = _one_element(unknown.variable, x, unknown.member, log_density)
-        absent = _without(assuming(negation(unknown.member), log_density), x) if unknown.member is not TRUE else ZERO
+        absent = without(assuming(negation(unknown.member), log_density), x) if unknown.member is not TRUE else ZERO
         return solved and choose(unknown.member, solved, absent)
     few = partial(_written_out, most=_FEW)
     rules = (integrate_apart, _slice_by_slice, few, joint_normal, _written_out)
@@ -84,7 +84,7 @@ def _slices(unknown: Unknown, split: list[Piece], axis: int) -> Expr | None:
         at = reads_of(piece.core, x)[0][axis]
         term = piece.scale * transform(piece.core, lambda node: x in node.free, in_slice)
         own.append(total(piece.symbols, all_of(piece.guard, equal(at, n)), substitute(term, _keys((at,), (n,)))))
-        others.append(piece.summed(_without(piece.core, x), negation(in_range(at, size_of(n)))))
+        others.append(piece.summed(without(piece.core, x), negation(in_range(at, size_of(n)))))
     member = unknown.member[element]
     # A slice that the set singles out is solved apart, so that an update of it can drop all the others.
     equations = (equal(node.args[0], 0) for node in subtrees(member, is_closed) if node.op in ("eq", "ne"))
@@ -164,7 +164,7 @@ def _keys(read: Indices, element: Indices) -> dict[Expr, Expr]:
     return {at: k for at, k in zip(read, element, strict=True) if at.op in ("at", "symbol")}
 
 
-def _without(expr: Expr, x: Expr) -> Expr:
+def without(expr: Expr, x: Expr) -> Expr:
     """`expr` where its value cannot depend on x, though it may still mention it."""
     anything = ZERO if x.data.values.sort == "index" else ONE / 2
     return substitute(expr, {x: row(tuple(map(index, x.data.axes)), anything)})
@@ -185,7 +185,7 @@ def _element_by_element(unknown: Unknown, split: list[Piece]) -> Expr | None:
             own.append(total(piece.symbols, guard, term))
         outside = negation(unknown.member[reads[0]]) if reads else TRUE
         if all_of(piece.guard, outside) is not FALSE:
-            others.append(piece.summed(_without(assuming(outside, piece.core), x), outside))
+            others.append(piece.summed(without(assuming(outside, piece.core), x), outside))
     solved = _one_element(unknown.variable, value, unknown.member[element], add(own))
     return solved and total(element, unknown.member[element], solved) + add(others)
 

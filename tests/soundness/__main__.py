@@ -10,6 +10,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, an
 
 from tests.soundness.claims import claim_trial
 from tests.soundness.extracted import module_trial
+from tests.soundness.macros import macro_trial
+from tests.soundness.ties import TiedTrial
 from tests.soundness.trials import Tally, Trial, model_trial
 
 SEEDS_A_MODULE_SAMPLE = 5
@@ -18,6 +20,7 @@ SEEDS_A_MODULE_SAMPLE = 5
 def one_seed(seed):
     trial = Trial(seed)
     tally = trial.judged().add(model_trial(seed)).add(claim_trial(seed))
+    tally.add(macro_trial(trial)).add(TiedTrial(seed).judged())
     return tally.add(module_trial(trial, programs=3)) if seed % SEEDS_A_MODULE_SAMPLE == 0 else tally
 
 

@@ -4,7 +4,10 @@ import inspect
 import textwrap
 from dataclasses import dataclass, replace
 
+from shuffle.frontend import scope
 from tests.soundness.claims import claim_trial
+from tests.soundness.macros import macro_trial
+from tests.soundness.ties import TiedTrial
 from tests.soundness.trials import Trial, model_trial
 from typing_rules import (
     checker,
@@ -12,6 +15,7 @@ from typing_rules import (
     definitions,
     densities,
     estimators,
+    evidence,
     graph,
     kernels,
     loops,
@@ -21,9 +25,12 @@ from typing_rules import (
     restarts,
     samplers,
     separation,
+    small_worlds,
+    support,
     terms,
     validity,
     widening,
+    zeros,
 )
 from typing_rules.set_algebra import minus, union
 
@@ -41,6 +48,7 @@ class Bug:
     new: str
     shown_by: object  # the class of terms that can show it, or another kind of trial
     first_seed: int  # where the search starts, so that it is short
+    trial: type = Trial
 
     def plant(self, monkeypatch):
         """Swaps the function's code, so that every module that has imported it runs the bug."""
@@ -55,7 +63,9 @@ class Bug:
     def findings(self, seed):
         if self.shown_by in (claim_trial, model_trial):
             return self.shown_by(seed).wrong
-        return Trial(seed, self.shown_by).judged().wrong
+        if self.shown_by is macro_trial:
+            return macro_trial(Trial(seed, terms.For | terms.Product)).wrong
+        return self.trial(seed, self.shown_by).judged().wrong
 
 
 def skipping(function, test, *search):
@@ -133,6 +143,42 @@ BUGS = {
     ),
     "prover: constraints make no edges": Bug(
         graph.Graph._edges, "self._deciding(law, law.type.constraint, applies)", "()", claim_trial, 14
+    ),
+    "ties: a constraint may choose a bound": Bug(
+        positivity.steady_support,
+        "others or random_reads(model, law.type.constraint)",
+        "others",
+        terms.Fix,
+        6,
+        TiedTrial,
+    ),
+    "ties: a target's index moves no zeros": Bug(
+        zeros.zeros_of, ", *law.target.indices]", "]", terms.Fix, 26, TiedTrial
+    ),
+    "ties: a constraint moves no zeros": Bug(zeros.zeros_of, "[law.type.constraint, ", "[", terms.Fix, 0, TiedTrial),
+    "ties: what is given is a draw, to a chain": Bug(
+        positivity.product_support,
+        "steady_support(scope, variable, supplied)",
+        "steady_support(scope, variable, ())",
+        terms.Fix,
+        2,
+        TiedTrial,
+    ),
+    "ties: what is given is a draw, to a proposal": Bug(
+        support.covering_proposal, "by_variable(target.given)", "()", terms.Importance, 0, TiedTrial
+    ),
+    "ties: what is given is a draw, to a divisor": Bug(
+        positivity.positive_conditional, "supplied = {", "supplied = () and {", terms.Divide, 0, TiedTrial
+    ),
+    "ties: a datum has a density at its ends": Bug(
+        zeros.off_the_ends, "if shape != _ONE", "if False", terms.Fix, 13, TiedTrial
+    ),
+    "ties: rounding leaves a chance": Bug(evidence._tested, "exact=True", "exact=False", terms.Fix, 8, TiedTrial),
+    "ties: rounding leaves a state possible": Bug(
+        small_worlds.World.probabilities, "exact=True", "exact=False", terms.Fix, 104, TiedTrial
+    ),
+    "macros: an index captures an argument's": Bug(
+        scope.Scope.bind, "unused_name(name.text, bound)", "name.text", macro_trial, 0
     ),
     "model: cycles are allowed": Bug(checker._check_model, "schedule(model, scope.logic)", "pass", model_trial, 6),
     "model: gaps are allowed": skipping(

@@ -122,6 +122,10 @@ class Vocabulary:
         return self._distribution(domain, (Number(rng.randrange(2)), "Bool"))
 
 
+def declared(word, names):
+    return [f"{word} {value}{f'[{axes[0]}]' if axes else ''} {name};" for name, (value, axes) in names.items()]
+
+
 def model_text(rng, slips=False):
     """With `slips`, the model is likely to have a cycle, a gap, an overlap or a read that is hidden or out of range."""
     outline = rng.choice(OUTLINES).split()
@@ -129,9 +133,7 @@ def model_text(rng, slips=False):
         rng.shuffle(outline)
     variables = [_declaration(name, entry) for name, entry in zip("abcde", outline, strict=False)]
     has_zeros, two_clusters = rng.random() < 0.4, rng.random() < 0.6
-    lines = [f"domain D, K{' = 2' * two_clusters};"]
-    for name, (value, axes) in CONSTANTS.items():
-        lines.append(f"const {value}{f'[{axes[0]}]' if axes else ''} {name};")
+    lines = [f"domain D, K{' = 2' * two_clusters};", *declared("const", CONSTANTS)]
     for variable, entry in zip(variables, outline, strict=True):
         lines.append(f"variable {entry} {variable.name};")
     for position, variable in enumerate(variables):
@@ -197,15 +199,15 @@ def _with_target(law, target):
     return replace(law, args=(target, *law.args))
 
 
-def random_worlds(model: Model, rng):
+def random_worlds(model: Model, rng, constants=CONSTANTS):
     """The model at each size that can be listed, the most telling first. Every other world has zeros in its tables."""
     numbers, worlds = np.random.default_rng(rng.getrandbits(32)), []
     for points, clusters in SIZES:
         sizes = {"Bool": 2, "D": points, "K": model.domains["K"].size or clusters}
         if count_states(model, sizes) <= MOST_STATES and (sizes["K"] == clusters or len(worlds) < 3):
             zeros = 0.3 * (len(worlds) % 2)
-            constants = {name: _table(numbers, sizes, *entry, zeros) for name, entry in CONSTANTS.items()}
-            worlds.append(World(model, sizes, constants))
+            data = {name: _table(numbers, sizes, *entry, zeros) for name, entry in constants.items()}
+            worlds.append(World(model, sizes, data))
     return worlds
 
 

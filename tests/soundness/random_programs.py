@@ -241,6 +241,7 @@ class Writer:
         part, exists = self._element(goal)
         world, inside, term = self.world, goal.assuming(exists), None
         for law in reversed(self.model.laws_of(part.variable)):
+            need(law.target.indices == tuple(Param(param.name) for param in law.params))
             at = {param.name: index for param, index in zip(law.params, part.held, strict=True)}
             applies, call = substitute(law.type.constraint, at), terms.Call(law.name, part.held)
             for env, states in inside.assuming(applies).cases:

@@ -9,6 +9,8 @@ from tests.soundness import extracted
 from tests.soundness.__main__ import main
 from tests.soundness.claims import claim_trial
 from tests.soundness.judging import Wrong
+from tests.soundness.macros import macro_trial
+from tests.soundness.ties import TiedTrial
 from tests.soundness.trials import Tally, Trial, model_trial
 from tests.soundness.worlds import World
 from tests.support import module_of, verdict_of
@@ -28,6 +30,16 @@ def test_what_is_accepted_is_right():
     assert all(tally.counts[f"{what} compared"] for what in ("mutant", "density", "sampler", "kernel", "estimator"))
     assert tally.counts["mutant rejected"] > tally.counts["mutant accepted"]
     assert tally.counts["written accepted"] > 2 * tally.counts["written rejected"]
+
+
+def test_no_tie_and_no_supplied_value_makes_a_claim_false():
+    tally = total(TiedTrial(seed).judged() for seed in range(6))
+    assert tally.counts["with ties, compared"] > 100 and tally.counts["written assumed"] > 0
+    assert tally.rules["reachability checked"] and tally.rules["support checked"]
+
+
+def test_a_macro_means_what_it_stands_for():
+    assert total(macro_trial(trial(seed)) for seed in (3, 4)).counts["macros compared"] > 40
 
 
 def test_what_is_proved_independent_is_so():

@@ -60,9 +60,9 @@ def digest(source):
     return hashlib.blake2b(source.encode(), digest_size=8).hexdigest()
 
 
-def valid_model(rng):
+def valid_model(rng, write=model_text):
     while True:
-        source = model_text(rng)
+        source = write(rng)
         program = load_text(source).program
         if (verdict := check_program(program)).ok and _assumes_nothing(verdict.obligations):
             return source, program.model
@@ -82,11 +82,11 @@ class Trial:
 
     def __init__(self, seed, only=object):
         rng = random.Random(seed)
-        self.seed, (self.model_source, model) = seed, valid_model(rng)
-        self.worlds = random_worlds(model, rng)
+        self.seed, (self.model_source, model) = seed, self._model(rng)
+        self.worlds = self._worlds(model, rng)
         writer, self.mutants = Writer(rng, self.worlds[0]), set()
-        self.has_arrays = any(variable.axes for variable in model.variables)
-        entries = [writer.write() for _ in range(PROGRAMS_A_MODEL if self.has_arrays else PROGRAMS_WITHOUT_ARRAYS)]
+        self.has_arrays = any(variable.axes for variable in writer.model.variables)
+        entries = self._entries(writer)
         for entry in list(entries):
             handwritten = [name for name, d in with_callees(writer.definitions, entry).items() if not d.derived]
             self.mutants |= {Mutator(writer).mutate(rng.choice(handwritten)) for _ in range(MUTANTS_A_PROGRAM)}
@@ -95,14 +95,29 @@ class Trial:
         self.mutants |= set(map(Mutator(writer).repeat, kernels[:2]))
         entries = [name for name in (*entries, *self.mutants) if has_term([writer.definitions[name]], only)]
         used = {name for entry in entries for name in with_callees(writer.definitions, entry)}
-        self.written = {name: definition for name, definition in writer.definitions.items() if name in used}
+        self.written = {name: self._finished(d) for name, d in writer.definitions.items() if name in used}
         self.program = self._elaborated(dict(self.written))
         self.verdict = check_program(self.program, RationedSolver(QUESTIONS_A_MODEL))
+
+    def _model(self, rng):
+        return valid_model(rng)
+
+    def _worlds(self, model, rng):
+        return random_worlds(model, rng)
+
+    def _entries(self, writer):
+        return [writer.write() for _ in range(PROGRAMS_A_MODEL if self.has_arrays else PROGRAMS_WITHOUT_ARRAYS)]
+
+    def _finished(self, definition):
+        return definition
+
+    def _line(self, definition):
+        return text(definition)
 
     def _elaborated(self, definitions):
         """Leaves out what the front end refuses, such as a mutant that puts a number where a condition belongs."""
         while True:
-            source = "\n".join([self.model_source, *map(text, definitions.values())])
+            source = "\n".join([self.model_source, *map(self._line, definitions.values())])
             try:
                 return load_text(source).program
             except Rejected as rejection:
@@ -113,7 +128,7 @@ class Trial:
                 }
 
     def source(self, name):
-        return "\n".join([self.model_source, *map(text, with_callees(self.written, name).values())])
+        return "\n".join([self.model_source, *map(self._line, with_callees(self.written, name).values())])
 
     def obligations(self, name):
         owners = {*with_callees(self.written, name), *self.program.model.laws}

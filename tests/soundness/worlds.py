@@ -91,6 +91,8 @@ class World:
                 return sum(self.value(body, env | at) for at in self.valuations([binder]))
             case Pick(index, items):
                 return self.value(items[int(self.value(index, env))], env)
+            case Op("is_missing"):
+                return 0.0  # a supplied variable is held as a constant
             case Op(op, args):
                 return self._operation(op, [self.value(arg, env) for arg in args])
         raise NotImplementedError(expr)
@@ -122,12 +124,12 @@ class World:
             case Slice(variable, indices):
                 wanted = [self.value(index, env) for index in indices]
                 found = reduce(operator.or_, (index != index for index in wanted), False) * UNREADABLE
-                for at, bit in self._bits[variable]:
+                for at, bit in self._bits.get(variable, ()):
                     found = found | reduce(operator.and_, map(operator.eq, wanted, at), True) * bit
                 return found
             case Comprehension(variable, binders, condition):
                 found = 0
-                for at, bit in self._bits[variable]:
+                for at, bit in self._bits.get(variable, ()):
                     inner = env | {binder.name: index for binder, index in zip(binders, at, strict=False)}
                     found = found | chosen(self.value(condition, inner), bit, 0, UNREADABLE)
                 return found
@@ -184,13 +186,20 @@ class World:
             chances = [self.value(row.body, env | {row.binder.name: value}) for value in range(size)]
             return sum(chance * (drawn == value) for value, chance in enumerate(chances)) + 0 * drawn
         args = [self.value(arg, env) for arg in law.args]
+        if law.family == "beta":  # up to a constant, which cancels as the value is always given
+            return drawn ** (args[0] - 1) * (1 - drawn) ** (args[1] - 1)
+        if law.family == "binomial":  # of at most one trial
+            return args[0] * args[1] * drawn + (1 - args[0] * args[1]) * (1 - drawn)
         if law.family == "normal":
             bell = [np.exp(-0.5 * ((point - args[0]) / args[1]) ** 2) for point in (drawn, *GRID)]
             return bell[0] / sum(bell[1:])
-        heads = {"flip": args[0], "flip_logit": 1 / (1 + np.exp(-args[0]))}[law.family]
+        # Rounding must not keep a chance such as 1 - 0.7 - 0.3 from being zero.
+        heads = {"flip": np.round(args[0], 12), "flip_logit": 1 / (1 + np.exp(-args[0]))}[law.family]
         return heads * drawn + (1 - heads) * (1 - drawn)
 
     def law_density(self, law, env):
+        if getattr(law.law, "family", "") == "dirichlet":  # flat, and always given
+            return 1.0
         drawn = self.value(Read(law.target.variable, law.target.indices), env)
         return self.probability(law.law, law.target.variable, drawn, env)
 

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from codegen import steps
-from codegen.algebra.arithmetic import call
 from codegen.algebra.conditions import all_of, negation
 from codegen.algebra.nodes import TRUE, Expr
 from codegen.steps import Block
-from codegen.symbols import Scope, Symbols, distributions_in
+from codegen.symbols import Scope, Symbols
 from typing_rules import expressions as core
-from typing_rules.model import Sort
 from typing_rules.verdict import LoadCheck
-from typing_rules.zeros import is_flat_at_zero
-
-_ZERO, _ONE = core.Number(0), core.Number(1)
 
 
 class LoadChecks:
@@ -27,8 +22,8 @@ class LoadChecks:
         reporting: Callable[[int, Sequence[Expr]], Block],
     ) -> None:
         """`is_missing` says that a variable was not supplied. `reporting` records which check failed, and where."""
-        self._symbols, self._is_missing, self._reporting = _Untested(symbols, is_missing), is_missing, reporting
-        self._checks = [*_narrowed_sorts(symbols), *checks]
+        self._symbols, self._is_missing, self._reporting = _WithMissing(symbols, is_missing), is_missing, reporting
+        self._checks = checks
 
     def steps(self) -> Block:
         block = []
@@ -57,18 +52,16 @@ class LoadChecks:
         return described
 
 
-class _Untested(Symbols):
-    """The model's symbols, where a supplied value is not yet known to have the sort that its laws give it."""
+class _WithMissing(Symbols):
+    """The model's symbols, for conditions that may also ask whether a variable is missing."""
 
     def __init__(self, symbols: Symbols, is_missing: Callable[[str], Expr]) -> None:
         vars(self).update(vars(symbols))
         self._is_missing = is_missing
 
     def expression(self, expr: core.Expr, scope: Scope) -> Expr:
-        if variable := _missing_variable(expr):
-            return self._is_missing(variable)
-        value = super().expression(expr, scope)
-        return call("float", value) if isinstance(expr, core.Read) and _is_narrowed(self, expr.name) else value
+        variable = _missing_variable(expr)
+        return self._is_missing(variable) if variable else super().expression(expr, scope)
 
 
 def _missing_variable(expr: core.Expr) -> str:
@@ -76,23 +69,3 @@ def _missing_variable(expr: core.Expr) -> str:
         case core.Op("is_missing", (core.Read(variable),)):
             return variable
     return ""
-
-
-def _is_narrowed(symbols: Symbols, name: str) -> bool:
-    return symbols.sorts[name] is not symbols.model.declarations[name].value_type.sort
-
-
-def _narrowed_sorts(symbols: Symbols) -> Iterator[LoadCheck]:
-    """The compiler takes a `Real` under a gamma law as positive, so a supplied one has to be."""
-    for variable in (v for v in symbols.model.variables if _is_narrowed(symbols, v.name)):
-        binders = tuple(core.Binder(f"index {axis + 1}", domain) for axis, domain in enumerate(variable.axes))
-        value = core.Read(variable.name, tuple(core.Param(binder.name) for binder in binders))
-        if symbols.sorts[variable.name] is Sort.UNIT:
-            inside, words = core.all_of(core.Op(">=", (value, _ZERO)), core.Op("<=", (value, _ONE))), "from 0 to 1"
-        elif all(is_flat_at_zero(leaf) for law in symbols.laws[variable.name] for leaf in distributions_in(law.law)):
-            inside, words = core.Op(">=", (value, _ZERO)), "at 0 or above"
-        else:
-            inside, words = core.Op(">", (value, _ZERO)), "above 0"
-        is_missing = core.Op("is_missing", (core.Read(variable.name),))
-        failure = f"a value of `{variable.name}` has probability zero, since its law lies {words}"
-        yield LoadCheck(binders, core.any_of(is_missing, inside), failure)

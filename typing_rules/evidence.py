@@ -13,6 +13,7 @@ from typing_rules.context import Context, Scope
 from typing_rules.definedness import is_a_number
 from typing_rules.evaluation import Instance, Undecidable
 from typing_rules.expressions import (
+    FALSE,
     TRUE,
     Binder,
     Expr,
@@ -78,7 +79,8 @@ def establish(
     if always_holds(scope, place, condition, supplied):
         return Evidence()
     if scope.bounds.truth(condition, place.ranges) is False:
-        return Evidence(Status.REFUTED, doubt=failure)
+        is_reached = not Context(scope).at(place).proves(FALSE)
+        return Evidence(Status.REFUTED, doubt=failure) if is_reached else Evidence()
     if any(condition in operands("&&", guard) for guard in place.guards):
         return Evidence()
     if is_whole_number(model, condition) and Context(scope).at(place).proves(condition):

@@ -18,7 +18,6 @@ from typing_rules.sets import Slice
 from typing_rules.signs import as_condition, if_supplied, is_known_on_loading
 
 _ZERO, _ONE = Number(0), Number(1)
-_FLAT_AT_ZERO = ("exponential", "half_normal", "half_cauchy")
 
 
 def support_of(distribution: Distribution) -> tuple[Support, tuple[Expr, ...]]:
@@ -61,11 +60,6 @@ def fills_its_support(
     )
 
 
-def is_flat_at_zero(distribution: Distribution) -> bool:
-    """Whether a law of positive numbers has a density that stays finite and positive as the number nears zero."""
-    return distribution.family in _FLAT_AT_ZERO or (distribution.family == "gamma" and distribution.args[0] == _ONE)
-
-
 def off_the_ends(scope: Scope, distribution: Distribution, place: Place, element: Slice) -> Evidence:
     """That a supplied element is at no end of the support where the density can be zero or infinite."""
     value_type, support = scope.logic.model.declarations[element.variable].value_type, support_of(distribution)[0]
@@ -91,7 +85,7 @@ def has_a_density(scope: Scope, variable: str) -> Evidence:
         off_the_ends(scope, leaf, place, law.target)
         for law in scope.graph.laws[variable]
         for leaf, place in leaves(law)
-        if not is_flat_at_zero(leaf)
+        if support_of(leaf)[0] is not Support.POSITIVE  # which holds no zero, at any parameters
     )
 
 

@@ -98,6 +98,7 @@ PROVED = [
     "if (r > m) { normal(log(r - m), 2 * r - 2 * m) } else { normal(0, 1) }",
     "if (r > 0 && r < 1) { flip(r * (1 - r)) } else { flip(0.5) }",
     "if (r + m * x[i] > 0) { poisson(a * (r + m * x[i])) } else { poisson(1) }",
+    "if (max(Three) > 2) { normal(r, max(Three) - 2) } else { normal(0, 1) }",
     "if (x[i] > a) { poisson(b * x[i]) } else { poisson(1) }",
 ]
 CHECKED = {

@@ -12,6 +12,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from benchmarks import (
+    arithmetic,
     checking,
     documents,
     gradients,
@@ -45,6 +46,7 @@ SUITES: dict[str, Callable[[Path, int], Iterable[Finding]]] = {
     "inputs": inputs.measure,
     "checking": checking.measure,
     "soundness": soundness.measure,
+    "arithmetic": arithmetic.measure,
 }
 
 

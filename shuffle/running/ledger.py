@@ -50,7 +50,10 @@ class Ledger:
 
     def rows(self, name: str, chain: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
         if name not in self.arrays:
-            self.arrays[name] = np.empty((len(self.chains), self.draws, *shape), dtype)
+            # A statistic that a piece leaves out is zero there.
+            self.arrays[name] = np.zeros((len(self.chains), self.draws, *shape), dtype)
+        elif not np.can_cast(dtype, self.arrays[name].dtype):  # whole numbers come as floats where some are NaN
+            self.arrays[name] = self.arrays[name].astype(dtype)
         rows: NDArray[Any] = self.arrays[name][chain]
         return rows
 

@@ -108,7 +108,7 @@ def test_an_update_that_scans_says_so_and_why(reason):
 def test_a_scan_that_a_proposal_and_the_present_value_both_need_is_reported_once():
     source = """model { domain N; variable Real m; variable Real[N] x; m ~ normal(0, 1); x[i in N] ~ cauchy(m, 1) }
         def one() : density(m | x) = derive;
-        def sweep() : kernel(m | x) = m := mh one() proposing normal(m, 1);"""
+        def sweep() : kernel(m | x) = for i in N { m := mh one() proposing normal(m, 1) };"""
     (warning,) = extraction_of(source).warnings
     assert "do not separate" in dict(warning.details)["why"]
 

@@ -15,8 +15,8 @@ def _origin(d, group=0):
 class Normal:
     """A mean that is linear in normal unknowns."""
 
-    def __init__(self, s):
-        self.s, self.group = s, columns.grouping(s)
+    def __init__(self, s, grouped=True):
+        self.s, self.group = s, columns.grouping(s) if grouped else None
         self.variance = None  # an unknown, where it is conjugate
         self.spread = self._spread()
         s.scaled = self.variance is not None and s.chance(0.7)
@@ -56,7 +56,7 @@ class Normal:
 
     def _deviation(self, *at):
         root = sqrt(self.variance(*at))
-        return root if self.variance.shape == "inv_gamma" else 1 / root
+        return root if self.variance.name == "variance" else 1 / root
 
     def _width(self, make, axes):
         s = self.s
@@ -260,6 +260,27 @@ def occupancy(s):
         s.observe("Count", Law("binomial", columns.trials(s), present.element * size()))
     else:
         s.observe("Count", Law("poisson", present.element * size() * columns.not_negative(s)))
+
+
+def prediction(s):
+    """One more child of the unknowns that the rows are children of."""
+    if s.chance(0.5):
+        parts, family = Normal(s, grouped=False), s.pick("normal", "lognormal")
+        if family == "lognormal" or not s.scaled:  # a variance that is integrated out would leave no closed form
+            s.scaled, s.features = False, [] if family == "lognormal" else s.features
+            for item in s.unknowns:
+                item.shape = ""
+        mean, sort = parts.level(), "Real" if family == "normal" else "Positive"
+        s.axes = ()
+        law = Law(family, mean, parts.spread())
+        s.axes = ("Rows",)
+        s.observe(sort, Law(family, mean, parts.spread()))
+    else:
+        rate = _rates(s, ())[0]()()
+        sort, family, scale = s.pick(("Positive", "exponential", 2), ("Count", "poisson", None))
+        law = Law(family, rate * (scale or s.constant("span", "Positive", lambda d: 5 / columns.magnitude(d))))
+        s.observe(sort, Law(family, rate * columns.above_zero(s)))
+    s.unknown("next", sort, (), None, law)
 
 
 def latent_count(s):

@@ -34,8 +34,9 @@ def _integral(oracle, state, factors, hidden):
     total = mp.zero
     for members, reads in _components(oracle, state, factors, hidden):
         inputs = (tuple(members), tuple((key, None if key in hidden else state[key]) for key in reads))
-        # What a sum reads depends on its term, so only the terms are remembered.
-        if inputs not in oracle.remembered or any(key in reads for key in finite):
+        if summed := {key[0] for key in finite if key in reads}:  # its other terms may read any other variable
+            inputs += tuple(value for key, value in state.items() if key[0] not in summed)
+        if inputs not in oracle.remembered:
             oracle.remembered[inputs] = _connected(oracle, state, members, hidden.intersection(reads))
         total += oracle.remembered[inputs]
     return total

@@ -8,7 +8,8 @@ from tests.arithmetic.syntax import INDEX, Declared, Law, log, model_text
 
 ENTRY = "run"
 _MODELS = {
-    curves.curve: 36,
+    curves.curve: 32,
+    conjugates.prediction: 4,
     conjugates.normal: 36,
     conjugates.counts: 21,
     conjugates.naive_bayes: 2,
@@ -63,6 +64,8 @@ def _solvable(s, unknowns):
 
 
 def _can_sample(s, target, hidden):
+    if target.name == "next":
+        return not any(item.is_finite for item in hidden)
     if target.is_finite or (target.sort == "Count" and target.law.family == "binomial"):
         return True
     return _solvable(s, [*hidden, target]) and not any(item.is_finite for item in hidden)
@@ -71,8 +74,7 @@ def _can_sample(s, target, hidden):
 def _hidden(s, target):
     hidden, share = [], s.pick(0, 0.6, 1, 1)
     for item in s.random.sample(s.unknowns, len(s.unknowns)):
-        chain = item.name == "z" and not isinstance(item.law, Law)  # the oracle would list every path
-        if item is not target and not chain and s.chance(share) and _solvable(s, [*hidden, item]):
+        if item is not target and item.name != "next" and s.chance(share) and _solvable(s, [*hidden, item]):
             hidden.append(item)
     return hidden
 
@@ -174,14 +176,16 @@ def _choose_steps(program):
             program.glided.append(item)
         else:
             program.updates.append(Update(item, _walk(s, item)))
-    program.updates.sort(key=lambda u: (u.proposal is not None, u.variable.sort not in ("Bool", "Groups", "Count")))
+    program.updates.sort(
+        key=lambda u: (u.proposal is not None, not u.variable.is_finite and u.variable.name != "present")
+    )
 
 
 def program(seed):
     s = Sketch(seed)
     build = s.random.choices(list(_MODELS), list(_MODELS.values()))[0]
     build(s)
-    favoured = [item for item in s.unknowns if item.is_finite or item.sort == "Count" or item.name == "tiny"]
+    favoured = [item for item in s.unknowns if item.is_finite or item.sort == "Count" or item.name in ("tiny", "next")]
     target = s.pick(*favoured) if favoured and s.chance(0.75) else s.pick(*s.unknowns)
     result = Program(s, "steps", [] if target.name == "tiny" else _hidden(s, target), target)
     kinds = ["steps"] * 8 + ["joint"] * 2

@@ -27,20 +27,27 @@ def _is_boost(calls, position):
     return calls[position].parameter < 2 and [call.kind for call in calls[position + 1 : position + 2]] == ["uniform"]
 
 
+def _is_listed(item):
+    return item.is_finite or (item.sort == "Count" and item.law.family == "binomial")
+
+
 def _end(judge, update, calls, position):
     item = update.variable
     if update.proposal:
         return position + 1 + ([call.kind for call in calls[position + 1 : position + 2]] == ["uniform"])
-    if item.is_finite or item.sort == "Count":
+    if _is_listed(item):
         return position + 1
-    gammas = {"Unit": 2, "Positive": 1, "Simplex": judge.oracle.sizes.get(item.over)}.get(item.sort)
-    if item.sort == "Real":
-        position, gammas = position + 1, any(h.name in ("variance", "precision") for h in judge.program.hidden)
+    hidden = [other.name for other in judge.program.hidden]
+    gammas = {"Unit": 2, "Positive": 1, "Simplex": judge.oracle.sizes.get(item.over), "Count": 0}.get(item.sort)
+    if item.sort == "Real" or (item.name == "next" and item.law.family == "lognormal"):
+        position, gammas = position + 1, "variance" in hidden or "precision" in hidden
+    elif item.name == "next":
+        gammas += "rate" in hidden
     for _ in range(gammas):
         if position >= len(calls) or calls[position].kind != "gamma":
             raise Wrong(f"an exact draw takes other random numbers than its law needs\n{item.name}: {calls}")
         position += 1 + _is_boost(calls, position)
-    return position
+    return position + (item.sort == "Count")
 
 
 def _gammas(calls):
@@ -83,8 +90,8 @@ def sites(judge, before, after, calls):
 
 def check_site(judge, watched, site, calls):
     item = site.update.variable
-    check = _check_mh if site.update.proposal else _check_finite if item.is_finite or item.sort == "Count" else None
-    (check or _check_continuous)(judge, watched, site, calls)
+    exact = _check_finite if _is_listed(item) else _check_count if item.sort == "Count" else _check_continuous
+    (_check_mh if site.update.proposal else exact)(judge, watched, site, calls)
 
 
 def _where(site):
@@ -184,7 +191,9 @@ def _check_continuous(judge, watched, site, calls):
         if sort == "Positive" and value > 1 / SMALLEST:
             return
         implied.append(_implied(taken[span.start : span.stop]))
-        values.append(_exact(judge, site, taken, value))
+        # Equal floats are nudged together, so a law narrower than their spacing would get no tolerance.
+        apart = math.nextafter(value, 0) if sort != "Simplex" and value in values else value
+        values.append(_exact(judge, site, taken, apart))
 
     def quantity(oracle):
         logs = [
@@ -194,6 +203,22 @@ def _check_continuous(judge, watched, site, calls):
 
     ratios = [implied[1] - implied[0], implied[2] - implied[0]]
     judge.compare(f"the law of an exact draw of a {sort}", ratios, quantity, f"drew {values} {_where(site)}")
+
+
+def _check_count(judge, watched, site, calls):
+    """A Poisson draw, whose rate may be a multiple of a gamma draw."""
+    own = watched.replay()[site.positions.start : site.positions.stop]
+    x, rate, gammas = watched.value(site.key), own[-1].parameter, _gammas(own)
+    if own[-1] != ("poisson", rate, x):
+        raise Wrong(f"an exact draw takes other random numbers than its law needs\n{x} from {own}")
+    steps = [(n + gammas[0][0]) * rate / (rate + gammas[0][1]) if gammas else rate for n in (x, x + 1)]
+
+    def quantity(oracle):
+        logs = [judge.marginal(oracle, site.state | {site.key: x + n}) for n in range(3)]
+        return [logs[1] - logs[0], logs[2] - logs[1]]
+
+    ratios = [log(step / (x + n)) for n, step in enumerate(steps, 1)]
+    judge.compare("the law of an exact draw of a Count", ratios, quantity, _where(site))
 
 
 def proposed(judge, site, number):
@@ -275,7 +300,7 @@ def same_draw(judge, site, calls, plain, compiled):
         judge.compare(
             "numba changes an mh step", [log(u)], log_ratio(judge, site, proposed(judge, site, first.value)), where
         )
-    elif isinstance(plain, int):
+    elif _is_listed(item):
         totals = cumulative(judge, site)
         judge.compare("numba changes a finite draw", [first.value], lambda o: [totals(o)[min(plain, compiled)]], where)
     else:

@@ -1,12 +1,19 @@
 """When a computed number is near enough to the true one."""
 
+from functools import cached_property
+
 from tests.arithmetic.integrals import log_marginal
 from tests.arithmetic.laws import Undefined, mp
 
 FLOOR = 2e-6  # on a log ratio or a probability
 RELATIVE = 1e-11  # of a value that is itself huge
+OF_TERMS, MOST_OF_TERMS = 1e-15, 1e-3  # of the log density's terms, which plain floats add up to that much rounding
 FACTOR = 32  # times the true value's move when each input moves by a unit in its last place
 BLUNT = 0.1  # a comparison with a wider tolerance shows nothing, unless the value is far larger
+
+
+# For each family, where its counts and shapes stand among its parameters. Each brings terms of about 30 times itself.
+_SHAPES = {"binomial": [0], "poisson": [0], "gamma": [0], "inv_gamma": [0], "beta": [0, 1], "student_t": [0]}
 
 
 class Wrong(Exception):
@@ -14,14 +21,24 @@ class Wrong(Exception):
 
 
 class Judge:
-    def __init__(self, program, oracle, random):
-        self.program, self.oracle, self.random = program, oracle, random
+    def __init__(self, program, oracle, state, random):
+        self.program, self.oracle, self.state, self.random = program, oracle, state, random
         self.hidden = [key for item in program.hidden for key in oracle.keys(item.name)]
         self.compared = 0
         self._nudged = [oracle.nudged(seed) for seed in range(8)]
 
     def marginal(self, oracle, state, also=(), without=()):
         return log_marginal(oracle, state, [*self.hidden, *also], without)
+
+    @cached_property
+    def _rounding_of_terms(self):
+        size = abs(self.marginal(self.oracle, self.state))
+        for key in (key for key in self.state if self.oracle.declared[key[0]].law):
+            family, parameters = self.oracle.law_of(key, self.state)
+            size += 30 * sum(
+                parameters[0] if family == "dirichlet" else (parameters[n] for n in _SHAPES.get(family, ()))
+            )
+        return min(OF_TERMS * size, MOST_OF_TERMS)
 
     def agrees(self, quantity, test):
         """Whether `test(truth, tolerances)` holds. `quantity(oracle)` is a list, and is nudged only if need be."""
@@ -35,7 +52,8 @@ class Judge:
                 except Undefined:  # an input lies on an edge
                     continue
                 moves = [m if a == b else max(m, abs(a - b)) for m, a, b in zip(moves, moved, truth, strict=True)]
-            self.tolerances = [float(floor + FACTOR * move) for floor, move in zip(floors, moves, strict=True)]
+            least = self._rounding_of_terms if oracles else 0
+            self.tolerances = [float(least + floor + FACTOR * move) for floor, move in zip(floors, moves, strict=True)]
             if test(truth, self.tolerances):
                 self.compared += any(t < max(BLUNT, 1e-6 * abs(v)) for t, v in zip(self.tolerances, truth, strict=True))
                 return True

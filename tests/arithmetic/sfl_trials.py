@@ -85,7 +85,7 @@ def judged(program, module, oracle, state, seed, jit=False):
         )
     if isinstance(module, Exception):
         return Outcome("false-error", _crash(module), shown)
-    judge = Judge(program, oracle, random.Random(seed))
+    judge = Judge(program, oracle, state, random.Random(seed))
     try:
         _CHECKS[program.kind](judge, module, state, seed, jit)
     except Wrong as error:

@@ -60,7 +60,7 @@ def test_a_change_that_must_not_matter_leaves_a_density_as_it_was(change):
         if not (changed := change(program.sketch, oracle, state)):
             continue
         after = Oracle(oracle.declared, changed[0])
-        key, judge = oracle.keys("level")[0], Judge(program, oracle, None)
+        key, judge = oracle.keys("level")[0], Judge(program, oracle, state, None)
         values = [
             Watched(module, *data, seed=0).call(*key[1:])
             for module in [module_from(program.text)]

@@ -58,6 +58,12 @@ class StickBreaking:
             steps.Store(simplex, (*at, last), call("exp", self.log_rest[(*at, last)])),
         )
 
+    def log_component(self, j: Expr) -> Expr:
+        """Once the stick is broken."""
+        last = self._size - 1
+        share = -call("softplus", log(last - j) - self._position[self._first + j])
+        return self.log_rest[(*self._element, j)] + choose(less(j, last), share, ZERO)
+
     def unconstrain(self, simplex: Expr) -> Block:
         """`simplex` is the row itself."""
         j, last, after = index(self._size), self._size - 1, local("after", REAL)

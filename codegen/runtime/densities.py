@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,11 @@ from codegen.runtime.workspace import Workspace
 
 OUT_OF_ROOM = "more room is needed"
 STARTING_TRIES = 100
+FAILED = "generated_failed__"  # among the results, if it ever is so: at each draw, which fault that was, or 0
+# How a parameter goes into `convert`.
+FREE = 0  # by its coordinates
+MAY_TOUCH = 1  # by its value, which may be on the edge of its constraint
+INSIDE = 2
 
 
 class DensityLayout(NamedTuple):
@@ -23,13 +28,28 @@ class DensityLayout(NamedTuple):
     loading: tuple[Any, ...]  # in order: a function to run, or a datum's name, identifier, wholeness and shape
     dimension: Any
     outputs: tuple[tuple[str, bool, Any], ...]  # name, wholeness and shape; the parameters come first
-    parameter_count: int
+    parameters: tuple[tuple[str, int], ...]  # name and line
+    source: tuple[str, int]  # the file, and the model block's line
     functions: dict[str, Any]
     chains: dict[str, Any]
-    faults: tuple[tuple[str, str, int, int], ...]  # message, file, line, and how many indices go with it
+    tallies: dict[str, str]  # by method, the array whose last two entries say how much it has accepted, and tried
+    # Message, file, line, how many indices go with it, and the variables of the loops around it.
+    faults: tuple[tuple[str, str, int, int, tuple[str, ...]], ...]
     lasting: tuple[str, ...]  # the arrays and generators that carry anything from one call to the next
     rooms: tuple[str, ...]  # the capacities that grow on demand
     tables: dict[str, Any]
+
+
+def _numbers(name: str, value: Any, shape: tuple[int, ...], source: str) -> NDArray[np.float64]:
+    array = _read_array(name, value)
+    if array.shape != shape and (array.size or 0 not in shape):
+        raise DataError(f"{name} is declared with shape {shape}, but {source} has shape {array.shape}", name)
+    _refuse(name, array, np.full(array.shape, array.dtype == object), "a number is needed")
+    return array.astype(np.float64).reshape(shape)
+
+
+def _subscript(at: Iterable[Any]) -> str:
+    return f"[{text}]" if (text := ",".join(str(index + 1) for index in at)) else ""
 
 
 class DensityRunner(Workspace):
@@ -42,7 +62,9 @@ class DensityRunner(Workspace):
         warmup: int = 1000,
         thin: int = 1,
         jit: bool = True,
+        init: Mapping[str, Any] | None = None,
     ) -> None:
+        """`init` holds values for any of the parameters to start from."""
         super().__init__(self._layout.tables, rng, jit)
         self.warmup, self.thin, self._arguments["clock"][1] = warmup, thin, warmup
         # Results have a stream of their own, so that the chain does not depend on when they are worked out.
@@ -62,16 +84,16 @@ class DensityRunner(Workspace):
         (self.dimension,) = map(int, self._apply(self._layout.dimension))
         self.shapes = {name: tuple(map(int, self._apply(shape))) for name, _, shape in self._layout.outputs}
         self._arguments["chain_position"] = np.full(self.dimension, math.nan)
+        self._constant: float | None = None  # of lp__, once the checks on data have passed
+        self._init = self._given({} if init is None else init)
+        if self._init:
+            self._check_init()
 
     def _read(self, unused: dict[str, Any], name: str, identifier: str, whole: bool, shape_of: Any) -> None:
         shape = tuple(map(int, self._apply(shape_of)))
         if name not in unused and 0 not in shape:
             raise _lacking(f"the data has no value for {name}", name, unused)
-        array = _read_array(name, unused.pop(name, []))
-        if array.shape != shape and (array.size or 0 not in shape):
-            raise DataError(f"{name} is declared with shape {shape}, but the data has shape {array.shape}", name)
-        _refuse(name, array, np.full(array.shape, array.dtype == object), "a number is needed")
-        array = array.astype(np.float64).reshape(shape)
+        array = _numbers(name, unused.pop(name, []), shape, "the data")
         _refuse(name, array, whole & ((array != np.floor(array)) | (abs(array) >= 2**31)), "an int is needed")
         array = np.array(array, np.int64 if whole else np.float64, order="C")
         self._arguments[identifier] = array if shape else array[()]
@@ -109,12 +131,19 @@ class DensityRunner(Workspace):
         put_back("chain", kept, lambda name: self._argument(name, {}))
 
     def _fault(self, lead: str = "") -> RunError:
-        which, *at = self._arguments["fault"]
+        which, *notes = self._arguments["fault"].tolist()
         if not which:
-            return RunError(f"{lead}the density or its gradient is not finite")
-        message, file, line, rank = self._layout.faults[which - 1]
-        place = f" at [{','.join(str(index + 1) for index in at[:rank])}]" if rank else ""
-        return RunError(lead + message + place, file, line)
+            return RunError(f"{lead}the density is not finite", *self._layout.source)
+        message, file, line, rank, counters = self._layout.faults[which - 1]
+        place = f" at {_subscript(notes[:rank])}" if rank else ""
+        turns = " and ".join(f"{name} is {value}" for name, value in zip(counters, notes[rank:], strict=False))
+        return RunError(lead + message + place + (f", where {turns}" if turns else ""), file, line)
+
+    def _bad_value(self, lead: str) -> DataError:
+        """From the fault of a parameter that `convert` was given."""
+        fault, (which, *notes) = self._fault(lead), self._arguments["fault"].tolist()
+        name, at = str(fault).split("`")[1], tuple(notes[: self._layout.faults[which - 1][3]])
+        return DataError(f"{fault} (line {fault.line} of {fault.file})", name, at)
 
     def _coordinates(self, position: Any) -> NDArray[np.float64]:
         array = np.array(position, np.float64)
@@ -122,55 +151,143 @@ class DensityRunner(Workspace):
             raise ValueError(f"a position has {self.dimension} coordinates, not shape {array.shape}")
         return array
 
+    def _parameter_names(self) -> list[str]:
+        return [name for name, _ in self._layout.parameters]
+
+    def _passes_checks(self, position: NDArray[np.float64], *, again: bool = False) -> bool:
+        """What depends on data alone is checked here, once, and is left out of the density."""
+        if self._constant is None or again:
+            constant = float(self._run(self._layout.functions["check"], position))
+            if not math.isfinite(constant):
+                return False
+            self._constant = constant
+        return True
+
     def log_density(self, position: Any) -> float:
         """With the Jacobian, and up to a constant."""
-        return float(self._run(self._layout.functions["log_density"], self._coordinates(position), jit=True))
+        if not self._passes_checks(position := self._coordinates(position)):
+            return -math.inf
+        value = float(self._run(self._layout.functions["log_density"], position, jit=True))
+        return -math.inf if math.isnan(value) else value
 
     def gradient(self, position: Any) -> NDArray[np.float64]:
         gradient = np.zeros(self.dimension)
-        self._run(self._layout.functions["gradient"], self._coordinates(position), gradient, jit=True, must_pass=True)
+        if not self._passes_checks(position := self._coordinates(position)):
+            raise self._fault()
+        self._run(self._layout.functions["gradient"], position, gradient, jit=True, must_pass=True)
         return gradient
 
-    def _parameter_names(self) -> list[str]:
-        return list(self.shapes)[: self._layout.parameter_count]
+    def _converted(
+        self, position: NDArray[np.float64], given: Mapping[str, Any], how: int = INSIDE
+    ) -> tuple[NDArray[np.float64], float]:
+        """All the parameters' values end to end, and the log Jacobian. The given ones' coordinates go to `position`."""
+        parts = [
+            np.ravel(given[n]) if n in given else np.zeros(math.prod(self.shapes[n])) for n in self._parameter_names()
+        ]
+        values, ways = (
+            np.concatenate([[], *parts]),
+            np.array([how * (name in given) for name in self._parameter_names()], np.int64),
+        )
+        return values, self._run(self._layout.functions["convert"], position, values, ways)
+
+    def _has_failed(self) -> bool:
+        return bool(self._arguments["fault"][0])
 
     def constrain(self, position: Any) -> dict[str, NDArray[Any]]:
-        values = np.zeros(sum(math.prod(self.shapes[name]) for name in self._parameter_names()))
-        self._run(self._layout.functions["constrain"], self._coordinates(position), values, must_pass=True)
+        values, _ = self._converted(self._coordinates(position), {})
+        if self._has_failed():
+            raise self._fault()
         return {name: rows[0] for name, rows in self._split(values[None], self._parameter_names()).items()}
 
     def unconstrain(self, parameters: Mapping[str, Any]) -> NDArray[np.float64]:
         for name in self._parameter_names():
             if name not in parameters or np.shape(parameters[name]) != self.shapes[name]:
                 raise DataError(f"{name} needs a value of shape {self.shapes[name]}", name)
-        values = np.concatenate([[], *(np.ravel(parameters[name]) for name in self._parameter_names())])
-        position = np.zeros(self.dimension)
-        self._run(self._layout.functions["unconstrain"], values, position, must_pass=True)
-        again = self.constrain(position)
-        for name in (n for n in again if not np.allclose(again[n], parameters[n], rtol=1e-6, atol=1e-8)):
-            raise DataError(f"{name} does not meet its constraint", name)
+        self._converted(position := np.zeros(self.dimension), parameters, MAY_TOUCH)
+        if self._has_failed():
+            raise self._bad_value("")
         return position
 
+    def _given(self, init: Any) -> dict[str, NDArray[np.float64]]:
+        if not isinstance(init, Mapping):
+            raise DataError(f"init must map names to values, and cannot be a {type(init).__name__}")
+        for name in (name for name in init if name not in self._parameter_names()):
+            others = ", ".join(self._parameter_names()) or "none"
+            raise DataError(f"a start is given for {name!r}, which is no parameter; those are: {others}", str(name))
+        return {name: _numbers(name, value, self.shapes[name], "its start") for name, value in init.items()}
+
+    def _check_init(self) -> None:
+        """A bound may read a parameter that has no start, so some draw of that must suit it."""
+        for _ in self._candidates(np.random.default_rng(0)):
+            if not self._has_failed():
+                return
+        if (error := self._bad_value("in the start, ")).name in self._init:
+            raise error
+
     def _split(self, rows: NDArray[np.float64], names: Iterable[str]) -> dict[str, NDArray[Any]]:
+        """Ints stay floats where there is a NaN among them."""
         arrays, start, wanted = {}, 0, set(names)
         for name, whole, _ in self._layout.outputs:
             stop = start + math.prod(self.shapes[name])
             if name in wanted:
-                arrays[name] = (
-                    rows[:, start:stop].reshape(len(rows), *self.shapes[name]).astype(np.int64 if whole else np.float64)
-                )
+                array = rows[:, start:stop].reshape(len(rows), *self.shapes[name])
+                arrays[name] = array.astype(np.int64 if whole and not np.isnan(array).any() else np.float64)
             start = stop
         return arrays
 
+    def _candidates(self, rng: np.random.Generator) -> Iterator[NDArray[np.float64]]:
+        """As in Stan, uniform on (-2, 2) in each free coordinate; and then nearer to 0, where less overflows."""
+        for attempt in range(1 if self._init.keys() == set(self._parameter_names()) else STARTING_TRIES):
+            position = rng.uniform(-2, 2, self.dimension) / 2 ** (attempt // 4 * (attempt % 2))
+            self._argument("fault", {}).fill(0)
+            if self._init:
+                self._converted(position, self._init)
+            yield position
+
     def _start(self) -> None:
-        """As in Stan: uniform on (-2, 2) in each free coordinate, until the density and its gradient are finite."""
-        gradient = np.zeros(self.dimension)
-        for _ in range(STARTING_TRIES):
-            position = self._arguments["rng"].uniform(-2, 2, self.dimension)
-            if math.isfinite(self._run(self._layout.functions["gradient"], position, gradient) + gradient.sum()):
+        gradient, failure = np.zeros(self.dimension), RunError("")
+        is_given = bool(self._init) and self._init.keys() == set(self._parameter_names())
+        lead = "no chain can run from this start: " if is_given else f"no start was found in {STARTING_TRIES} tries: "
+        for position in self._candidates(self._arguments["rng"]):
+            passes = not self._has_failed() and self._passes_checks(position, again=True)
+            if not passes or not math.isfinite(self._run(self._layout.functions["gradient"], position, gradient)):
+                failure = self._fault(lead)
+            elif not np.isfinite(gradient).all():
+                element, line = self._element_of(int(np.argmin(np.isfinite(gradient))), position)
+                failure = RunError(f"{lead}the gradient is not finite in {element}", self._layout.source[0], line)
+            else:
                 self._arguments["chain_position"][:] = position
                 return
-        raise self._fault(f"no start was found in {STARTING_TRIES} tries: ")
+        raise failure
+
+    def _element_of(self, coordinate: int, position: NDArray[np.float64]) -> tuple[str, int]:
+        """The first that the coordinate moves, and the line of its declaration."""
+        moved = position.copy()
+        moved[coordinate] = 0.0 if abs(position[coordinate]) > 1 else 2.0
+        before, after = (
+            self._split(self._converted(at, {})[0][None], self._parameter_names()) for at in (position, moved)
+        )
+        for name, line in self._layout.parameters:
+            for at in np.argwhere(before[name] != after[name]):
+                return f"`{name}{_subscript(at[1:])}`", line
+        return f"coordinate {coordinate + 1}", self._layout.source[1]
+
+    @property
+    def acceptance(self) -> list[dict[str, Any]]:
+        """For each method that has run, warm-up aside: where its density is, what it moves, and its rate."""
+        file, line = self._layout.source
+        tallies = {step: self._argument(tally, {})[-2:].tolist() for step, tally in self._layout.tallies.items()}
+        return [
+            {
+                "step": step,
+                "variables": list(self._parameter_names()),
+                "file": file,
+                "line": line,
+                "rate": accepted / tried,
+            }
+            for step, (accepted, tried) in tallies.items()
+            if tried and self.dimension
+        ]
 
     def draw(
         self,
@@ -192,15 +309,29 @@ class DensityRunner(Workspace):
         positions = np.empty((draws, self.dimension))
         self._run(self._layout.chains[name], positions, jit=True, steps=thin)
         results = self.generate(positions)
-        return {variable: results[variable] for variable in (*kept, "lp__")}
+        return {variable: results[variable] for variable in (*kept, "lp__", FAILED) if variable in results}
 
     def generate(self, positions: Any) -> dict[str, NDArray[Any]]:
-        """Every result at each row of free coordinates, and the log density as "lp__"."""
+        """Every result at each row of free coordinates, and the log density as "lp__".
+
+        Where the generated quantities fail they are all NaN, as in Stan, and "generated_failed__" is among the results.
+        """
         positions = np.array(positions, np.float64).reshape(len(positions), self.dimension)
-        results = np.empty((len(positions), sum(map(math.prod, self.shapes.values())) + 1))
+        if len(positions) and not self._passes_checks(positions[0]):
+            raise self._fault()
+        results = np.full((len(positions), 1 + sum(map(math.prod, self.shapes.values()))), math.nan)
         generate, rng = self._layout.functions["generate"], self._arguments["results_rng"]
-        self._run(generate, positions, results, len(positions), jit=True, rng=rng, must_pass=True)
-        return self._split(results, self.shapes) | {"lp__": results[:, -1].copy()}
+        done, faults = 0, np.zeros(len(positions), np.int64)
+        while self._run(generate, positions[done:], results[done:], len(positions) - done, jit=True, rng=rng):
+            if (passed := int(self._arguments["progress"][0])) < 0:
+                raise self._fault()
+            faults[done + passed], done = self._arguments["fault"][0], done + passed + 1
+        density = {"lp__": results[:, 0] + (self._constant or 0.0)}
+        return self._split(results[:, 1:], self.shapes) | density | ({FAILED: faults} if faults.any() else {})
+
+    def fault(self, which: int) -> RunError:
+        """What a number in "generated_failed__" stands for."""
+        return RunError(*self._layout.faults[which - 1][:3])
 
     def can_pause(self, name: str) -> bool:
         return True

@@ -13,7 +13,9 @@ WALK_ROWS = 3
 WALK_LOG_SCALE = 0
 WALK_DENSITY = 1
 WALK_STARTED = 2
-WALK_SETTINGS = 3
+WALK_ACCEPTED = 3  # how many moves were accepted, warm-up aside
+WALK_TRIED = 4
+WALK_SETTINGS = 5
 
 
 def random_walk(
@@ -33,9 +35,11 @@ def random_walk(
     acceptance = 0.0 if not math.isfinite(proposed) else 1.0 if change > 0 else math.exp(change)
     if rng.random() < acceptance:
         tuning[WALK_DENSITY] = proposed
+        tuning[WALK_ACCEPTED] += clock[0] >= clock[1]
     else:
         for d in range(n):
             position[d] = work[WALK_START, d]
+    tuning[WALK_TRIED] += clock[0] >= clock[1]
     if clock[0] < clock[1]:
         # The best rate of acceptance falls from 0.44 in one dimension towards 0.234.
         tuning[WALK_LOG_SCALE] += (acceptance - 0.234 - 0.206 / (n + 1e-9)) * 4 / math.sqrt(clock[0] + 16)

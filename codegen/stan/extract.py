@@ -8,8 +8,24 @@ from pathlib import PurePath
 
 from codegen import steps
 from codegen.algebra.arithmetic import add, multiply
+from codegen.algebra.bounds import is_whole
 from codegen.algebra.conditions import less
-from codegen.algebra.nodes import COUNT, IMPOSSIBLE, REAL, TRUE, ZERO, Expr, Role, index, local, number, symbol
+from codegen.algebra.nodes import (
+    COUNT,
+    IMPOSSIBLE,
+    INTEGER,
+    ONE,
+    REAL,
+    TRUE,
+    ZERO,
+    Expr,
+    Role,
+    index,
+    local,
+    number,
+    symbol,
+)
+from codegen.algebra.verbatim import verbatim
 from codegen.emit import allocations, emit
 from codegen.lowering import ir
 from codegen.lowering.draws import fail
@@ -22,14 +38,15 @@ from codegen.runtime.nuts import NUTS_ROWS, NUTS_SETTINGS
 from codegen.runtime.random_walk import WALK_ROWS, WALK_SETTINGS
 from codegen.splicing import reserved_names
 from codegen.stan import passes
-from codegen.stan.opaque import OPAQUE
-from codegen.stan.program import DensityProgram, Input, Reject, Tilde
+from codegen.stan.program import DensityProgram, Increment, Input, Reject, Tilde
+from codegen.stan.reparameterisation import Reparameterisation, flat_position
 from codegen.stan.taping import with_gradient
 from codegen.steps import Block, Step
 from codegen.tables import Tables
 from typing_rules.problems import NOWHERE, Rejected
 
 _CHAIN_STATE = ("rng", "results_rng", "clock", "divergences", "chain_position")
+_CHECK = "Make every check, and total the constants that the density leaves out and lp__ keeps."
 _ANY_COUNT = number(2**31)
 
 
@@ -37,12 +54,14 @@ class Stages:
     """The density as written, and after each pass."""
 
     def __init__(self, program: DensityProgram) -> None:
-        self.reparameterisation = passes.Reparameterisation(program)
+        self.reparameterisation, target = Reparameterisation(program), program.target
         self.position = self.reparameterisation.position
-        self.written = program.transformed + program.model
-        self.incrementing = passes.add_to_target(self.written, program.target)
-        self.unconstrained = self.reparameterisation.constrain() + self.incrementing
-        self.relative = passes.drop_constants(self.unconstrained, program.target, self.position)
+        stated = program.transformed + program.model
+        self.written = passes.add_to_target(stated, target, Increment)
+        self.incrementing = passes.add_to_target(self.written, target)
+        self.unconstrained = self.reparameterisation.applied_to(self.incrementing)
+        self.relative = passes.drop_constants(self.unconstrained, target, self.position)
+        self.dropped = passes.what_is_dropped(self.reparameterisation.applied_to(stated), target, self.position)
 
 
 def extract(program: DensityProgram, stages: Stages, source_hash: str, *, for_validation: bool = False) -> str:
@@ -56,20 +75,26 @@ def extract(program: DensityProgram, stages: Stages, source_hash: str, *, for_va
 class _Extractor:
     def __init__(self, program: DensityProgram, stages: Stages) -> None:
         self._program, self._stages = program, stages
-        reserved = {*reserved_names(), *_CHAIN_STATE, *(function.name for function in OPAQUE), "steps", "Model"}
+        reserved = {*reserved_names(), *_CHAIN_STATE, "steps", "Model"}
         self._module = Module(Names(reserved), Tables(), [])
-        self._called: set[str] = set()
         self._functions: list[ir.Function] = []
         self._tuning: list[str] = []
-        self._faults: dict[tuple[str, str, int, int], int] = {}
-        ranks = [len(s.at) for block in self._blocks() for s in steps.walk(block) if isinstance(s, Reject)]
-        self._fault = symbol("the fault", Role.TABLE, COUNT, (number(1 + max(ranks, default=0)),))
+        self._tunings: dict[str, str] = {}  # by kernel, the array that ends with its counts of acceptance
+        self._faults: dict[tuple[str, str, int, int, tuple[str, ...]], int] = {}
+        places = [s.place for block in self._blocks() for s in steps.walk(block) if isinstance(s, Reject)]
+        notes = [
+            *(len(at) + len(counters) for at, counters in places),
+            *(len(p.array.data.axes) for p in program.parameters),
+        ]
+        self._fault = symbol("the fault", Role.TABLE, INTEGER, (number(1 + max(notes, default=0)),))
+        self._progress = symbol("the progress", Role.TABLE, INTEGER)
         self._identifier(self._fault, "fault")
+        self._identifier(self._progress, "progress")
         self._parameters = [parameter.array for parameter in program.parameters]
 
     def _blocks(self) -> list[Block]:
         loading = [item for item in self._program.loading if not isinstance(item, Input)]
-        return [*loading, self._stages.unconstrained, self._program.generated]
+        return [*loading, self._stages.dropped, self._program.generated]
 
     def _identifier(self, array: Expr, wanted: str = "") -> str:
         name = self._module.names.of(array, wanted or array.data.name)
@@ -97,7 +122,8 @@ class _Extractor:
         functions = {
             "log_density": density,
             "gradient": both,
-            **self._maps(),
+            "check": self._function("check", [stages.position], _CHECK, stages.dropped),
+            "convert": self._convert(),
             "generate": self._generate(),
             **(self._stage_functions() if for_validation else {}),
         }
@@ -105,22 +131,22 @@ class _Extractor:
         outputs = [
             f"({o.name!r}, {o.array.data.values.whole}, {self._shape(*o.array.data.axes)})" for o in program.outputs
         ]
+        parameters = [(p.array.data.name, p.span.line) for p in program.parameters]
         layout = {
             "loading": loading,
-            "dimension": self._shape(stages.reparameterisation.dimension),
+            "dimension": self._shape(*stages.position.data.axes),
             "outputs": outputs,
-            "parameter_count": str(len(self._parameters)),
+            "parameters": list(map(repr, parameters)),
+            "source": repr((PurePath(program.span.file).name, program.span.line)),
             "functions": {repr(role): function.name for role, function in functions.items()},
             "chains": {repr(method): function.name for method, function in chains.items()},
+            "tallies": repr({"nuts": self._tunings["nuts"], "metropolis": self._tunings["random_walk"]}),
             "faults": list(map(repr, self._faults)),
             "lasting": repr((*_CHAIN_STATE, *map(self._identifier, program.kept), *self._tuning)),
             "rooms": repr(rooms),
             "tables": allocations(self._module),
         }
-        helpers = [function for function in OPAQUE if function.name in self._called]
-        return emit(
-            self._module, [*helpers, *self._functions], "stan.py.jinja", {"layout": layout, "source_hash": source_hash}
-        )
+        return emit(self._module, self._functions, "stan.py.jinja", {"layout": layout, "source_hash": source_hash})
 
     def _loading(self) -> Iterator[str]:
         for item in self._program.loading:
@@ -135,7 +161,6 @@ class _Extractor:
     ) -> ir.Function:
         """It returns the target, or `result`; or, once it has noted the fault, the log of zero."""
         body = (*steps.map_steps(body, self._lowerable), steps.Return(result or self._program.target))
-        self._called.update(*(formula.ops for step in steps.walk(body) for formula in steps.formulas(step)))
         code = Statements(self._module)
         identifier = self._module.names.of(object(), name, code.names)
         self._functions.append(
@@ -146,29 +171,33 @@ class _Extractor:
     def _lowerable(self, step: Step) -> Step | Block:
         if isinstance(step, Tilde):
             return steps.Loop(step.symbols, step.guard, (steps.Accumulate(self._program.target, (), step.term),))
+        if isinstance(step, steps.Store) and not step.array.data.values.whole and is_whole(step.value):
+            return replace(step, value=verbatim("()", step.value)) if step.value is not ZERO else step
         if not isinstance(step, Reject):
             return step
-        fault = (step.message, PurePath(step.span.file).name, step.span.line, len(step.at))
-        note = (number(self._faults.setdefault(fault, len(self._faults) + 1)), *step.at)
+        at, counters = step.place
+        fault = (step.message, PurePath(step.span.file).name, step.span.line, len(at), tuple(n for n, _ in counters))
+        note = (number(self._faults.setdefault(fault, len(self._faults) + 1)), *at, *(value for _, value in counters))
         return (
             *(steps.Store(self._fault, (number(n),), value) for n, value in enumerate(note)),
             steps.Return(IMPOSSIBLE),
         )
 
-    def _maps(self) -> dict[str, ir.Function]:
+    def _convert(self) -> ir.Function:
         """Between free coordinates and the parameters' values, laid end to end."""
-        stages, values = self._stages, _flat(self._parameters)
-        forwards = stages.reparameterisation.constrain() + _copies(self._parameters, values, outwards=True)
-        backwards = _copies(self._parameters, values, outwards=False) + stages.reparameterisation.unconstrain()
-        return {
-            "constrain": self._function("constrain", [stages.position, values], "Returns the log Jacobian.", forwards),
-            "unconstrain": self._function("unconstrain", [values, stages.position], "The inverse.", backwards, ZERO),
-        }
+        stages, arrays = self._stages, self._parameters
+        values, given = _flat(arrays), local("given", INTEGER, (number(len(arrays)),))
+        read = [(step,) for step in _copies(arrays, values, outwards=False)]
+        body = stages.reparameterisation.converting(given, read) + _copies(arrays, values, outwards=True)
+        text = "The coordinates of the parameters that are given, and the others' values. Returns their log Jacobian."
+        return self._function("convert", [stages.position, values, given], text, body)
 
     def _stage_functions(self) -> dict[str, ir.Function]:
         stages, values, start = self._stages, _flat(self._parameters), local("start", REAL)
         given = (steps.Store(self._program.target, (), start), *_copies(self._parameters, values, outwards=False))
+        forwards = stages.reparameterisation.applied_to(()) + _copies(self._parameters, values, outwards=True)
         return {
+            "constrain": self._function("constrain", [stages.position, values], "Returns the log Jacobian.", forwards),
             "written": self._function("as_written", [values, start], "Before any pass.", given + stages.written),
             "incrementing": self._function(
                 "incrementing", [values, start], "After pass 1.", given + stages.incrementing
@@ -178,19 +207,24 @@ class _Extractor:
 
     def _generate(self) -> ir.Function:
         program, position = self._program, self._stages.position
-        arrays, count = [*(output.array for output in program.outputs), program.target], local("count", COUNT)
+        outputs, count = [output.array for output in program.outputs], local("count", COUNT)
+        arrays, sure = [program.target, *outputs], 1 + sum(not output.is_generated for output in program.outputs)
         draw, coordinate = index(_ANY_COUNT, "draw"), index(position.data.axes[0])
         positions = local("positions", REAL, (_ANY_COUNT, *position.data.axes))
         results = local("results", REAL, (_ANY_COUNT, *_flat(arrays).data.axes))
+        copies = _copies(arrays, results, outwards=True, row=(draw,))
         body = (
             steps.Loop((coordinate,), TRUE, (steps.Store(position, (coordinate,), positions[draw, coordinate]),)),
             steps.Store(program.target, (), ZERO),
+            steps.Store(self._progress, (), -ONE),
             *self._stages.relative,
+            *copies[:sure],
+            steps.Store(self._progress, (), draw),
             *program.generated,
-            *_copies(arrays, results, outwards=True, row=(draw,)),
+            *copies[sure:],
         )
         steps_of_all = (steps.Allocate(position), steps.Loop((draw,), less(draw, count), body))
-        text = "For each position, a row of the parameters, transformed parameters, generated quantities and density."
+        text = "For each position, a row of the density and the results. `progress` tells where it stopped."
         return self._function("generate", [positions, results, count], text, steps_of_all, ZERO)
 
     def _chain(self, kernel: str, density: ir.Function) -> ir.Function:
@@ -203,6 +237,7 @@ class _Extractor:
         ]
         self._tuning.append(code.buffer(f"{kernel}_work", [number(rows), *axes], lasting=True))
         self._tuning.append(code.buffer(f"{kernel}_tuning", [number(settings)], lasting=True))
+        self._tunings[kernel] = self._tuning[-1]
         state = [*vectors, *self._tuning[-2:], *map(code.input, ("clock", "rng"))]
         arguments = "".join(f"{code.input(argument)}, " for argument in density.parameters[len(vectors) :])
         with code.loop(local("draw", COUNT), f"range(len({positions}))") as draw:
@@ -227,7 +262,7 @@ def _copies(arrays: Sequence[Expr], flat: Expr, *, outwards: bool, row: tuple[Ex
     block, offset = [], ZERO
     for array in arrays:
         at = tuple(map(index, array.data.axes))
-        slot = (*row, offset + passes.flat_position(at, array.data.axes))
+        slot = (*row, offset + flat_position(at, array.data.axes))
         block.append(
             steps.Loop(
                 at, TRUE, (steps.Store(flat, slot, array[at]) if outwards else steps.Store(array, at, flat[slot]),)

@@ -1,119 +1,95 @@
-"""The three passes of the ProbCompCert paper. `shuffle.stan.validation` holds each against the one before."""
+"""The passes of the ProbCompCert paper. `shuffle.stan.validation` holds each against the one before."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import accumulate
 
 from codegen import steps
-from codegen.algebra.arithmetic import add, log, multiply
-from codegen.algebra.arrays import row
-from codegen.algebra.conditions import less
-from codegen.algebra.linear import varying_part
-from codegen.algebra.nodes import ONE, REAL, TRUE, ZERO, Expr, index, local
+from codegen.algebra.arithmetic import call
+from codegen.algebra.conditions import equal, negation
+from codegen.algebra.linear import fixed_part, varying_part
+from codegen.algebra.nodes import ZERO, Expr
 from codegen.algebra.sums import total
-from codegen.passes.transforms import StickBreaking, Transform, either, transform
-from codegen.stan.program import DensityProgram, Parameter, Tilde
+from codegen.stan.program import Addition, Reject, Tilde
 from codegen.steps import Block, Step
 
 
-def add_to_target(body: Block, target: Expr) -> Block:
+def add_to_target(body: Block, target: Expr, kind: type[Addition] = Tilde) -> Block:
     """Pass 1: `y ~ f(..)` is `target += f_lpdf(y | ..)`."""
-
-    def change(step: Step) -> Step:
-        if not isinstance(step, Tilde):
-            return step
-        return steps.Accumulate(target, (), total(step.symbols, step.guard, step.term), span=step.span)
-
-    return steps.map_steps(body, change)
+    return steps.map_steps(body, lambda step: _accumulating(step, target) if isinstance(step, kind) else step)
 
 
-def flat_position(at: Sequence[Expr], sizes: Sequence[Expr]) -> Expr:
-    position = ZERO
-    for next_index, size in zip(at, sizes, strict=True):
-        position = position * size + next_index
-    return position
-
-
-class Reparameterisation:
-    """Pass 2: each parameter is computed once from free coordinates, in Stan's order, and its Jacobian is added."""
-
-    def __init__(self, program: DensityProgram) -> None:
-        self._program = program
-        self._counts = [multiply(_free_axes(parameter)) for parameter in program.parameters]
-        self.dimension = add(self._counts)
-        self.position = local("position", REAL, (self.dimension,))
-
-    def _each(self) -> Iterator[tuple[Parameter, tuple[Expr, ...], Expr]]:
-        """Each parameter, symbols for its element, and that element's coordinate."""
-        for parameter, first in zip(self._program.parameters, accumulate(self._counts, initial=ZERO), strict=False):
-            at, axes = tuple(map(index, parameter.array.data.axes)), _free_axes(parameter)
-            order = [*range(len(at) - 2), -1, -2] if parameter.is_matrix else range(len(at))
-            yield parameter, at, first + flat_position([at[a] for a in order], [axes[a] for a in order])
-
-    def constrain(self) -> Block:
-        block: list[Step] = []
-        for parameter, at, slot in self._each():
-            x, target = parameter.array, self._program.target
-            block += parameter.preparation
-            if parameter.shape == "simplex":
-                stick = StickBreaking(x.data.axes, at[:-1], self.position, slot - at[-1])
-                block += [steps.Allocate(stick.log_rest), steps.Loop(at[:-1], TRUE, stick.constrain(x, target))]
-                continue
-            value, log_jacobian, _ = self._transform(parameter, at, slot)
-            block.append(steps.Loop(at, TRUE, (steps.Store(x, at, value), *jacobian(target, log_jacobian))))
-        return tuple(block)
-
-    def unconstrain(self) -> Block:
-        block: list[Step] = []
-        for parameter, at, slot in self._each():
-            x = parameter.array
-            block += parameter.preparation
-            if parameter.shape == "simplex":
-                stick = StickBreaking(x.data.axes, at[:-1], self.position, slot - at[-1])
-                block.append(steps.Loop(at[:-1], TRUE, stick.unconstrain(row(at[-1:], x[at]))))
-            else:
-                inverse = self._transform(parameter, at, slot).inverse
-                block.append(steps.Loop(at, TRUE, (steps.Store(self.position, (slot,), inverse),)))
-        return tuple(block)
-
-    def _transform(self, parameter: Parameter, at: tuple[Expr, ...], slot: Expr) -> Transform:
-        u, x = self.position[slot], parameter.array[at]
-        bounds = {side: bound(*at) for side, bound in parameter.bounds.items()}
-        if parameter.shape:
-            first = transform(u, x, ZERO if parameter.shape == "positive_ordered" else None, None)
-            return either(less(0, at[-1]), transform(u, x, parameter.array[(*at[:-1], at[-1] - 1)], None), first)
-        if bounds.keys() & {"offset", "multiplier"}:
-            offset, multiplier = bounds.get("offset", ZERO), bounds.get("multiplier", ONE)
-            return Transform(offset + multiplier * u, log(multiplier), (x - offset) / multiplier)
-        return transform(u, x, bounds.get("lower"), bounds.get("upper"))
+def _accumulating(step: Addition, target: Expr) -> steps.Accumulate:
+    return steps.Accumulate(target, (), total(step.symbols, step.guard, step.term), span=step.span)
 
 
 def jacobian(target: Expr, log_jacobian: Expr) -> Block:
+    """For pass 2."""
     return () if log_jacobian is ZERO else (steps.Accumulate(target, (), log_jacobian),)
 
 
-def _free_axes(parameter: Parameter) -> tuple[Expr, ...]:
-    axes: tuple[Expr, ...] = parameter.array.data.axes
-    return (*axes[:-1], axes[-1] - 1) if parameter.shape == "simplex" else axes
-
-
 def drop_constants(body: Block, target: Expr, position: Expr) -> Block:
-    """Pass 3: drop a term if neither it nor the number of times that it is added depends on the parameters."""
+    """Pass 3: drop a term if neither it nor the number of times that it is added depends on the parameters.
+
+    A check of that kind goes too, for `what_is_dropped` makes it once.
+    """
     if reads_target(body, target):
         return body
     varying = dependents(body, position)
 
-    def visit(block: Block) -> Iterator[Step]:
+    def visit(block: Block, is_fixed: bool) -> Iterator[Step]:
         for step in block:
-            if isinstance(step, steps.Accumulate) and step.array is target:
+            if is_fixed and isinstance(step, steps.Accumulate) and step.array is target:
                 if (amount := varying_part(step.amount, list(varying & step.amount.free))) is not ZERO:
                     yield replace(step, amount=amount)
-            else:
-                yield step if is_steered(step, varying) else steps.map_blocks(step, lambda inner: tuple(visit(inner)))
+                continue
+            stays_fixed = is_fixed and not is_steered(step, varying)
+            if (failure := _failure_of(step)) and (stays_fixed or (isinstance(failure, Reject) and failure.is_implied)):
+                continue
+            kept = steps.map_blocks(step, lambda inner, fixed=stays_fixed: tuple(visit(inner, fixed)))  # type: ignore[misc]
+            if steps.blocks(kept) or not isinstance(kept, steps.Loop | steps.When):
+                yield kept
 
-    return tuple(visit(body))
+    return tuple(visit(body, True))
+
+
+def _failure_of(step: Step) -> Step | None:
+    """If the step is nothing but a check."""
+    is_check = isinstance(step, steps.When) and not step.then and len(step.otherwise) == 1
+    failure = steps.blocks(step)[0][0] if is_check else None
+    return failure if isinstance(failure, Reject | steps.Refuse) else None
+
+
+def what_is_dropped(body: Block, target: Expr, position: Expr) -> Block:
+    """Steps that make every check, name a term that is not finite, and total the constants that `lp__` keeps."""
+    varying, is_read = dependents(body, position), reads_target(body, target)
+
+    def visit(block: Block, drops: bool) -> Iterator[Step]:
+        for step in block:
+            if isinstance(step, Addition):
+                symbols = list(varying & step.term.free)
+                yield from _finite(
+                    step, varying_part(step.term, symbols) if drops and isinstance(step, Tilde) else step.term
+                )
+                if not is_read and isinstance(step, Tilde):
+                    continue
+                step = _accumulating(step, target)
+            if not isinstance(step, steps.Accumulate) or step.array is not target:
+                inner_drops = drops and not is_steered(step, varying)
+                yield steps.map_blocks(step, lambda inner, go=inner_drops: tuple(visit(inner, go)))  # type: ignore[misc]
+            elif is_read or drops:
+                yield (
+                    step if is_read else replace(step, amount=fixed_part(step.amount, list(varying & step.amount.free)))
+                )
+
+    return (*visit(body, not is_read), *[steps.Store(target, (), ZERO)] * is_read)
+
+
+def _finite(step: Addition, term: Expr) -> Block:
+    holds = negation(equal(call("is_below", call("abs", term), call("infinity")), 0))
+    failure = Reject("the log density that this adds is infinite, or is not a number", step.place, span=step.span)
+    return () if term.op == "number" else (steps.Loop(step.symbols, step.guard, (steps.When(holds, (), (failure,)),)),)
 
 
 def reads_target(body: Block, target: Expr) -> bool:

@@ -14,13 +14,31 @@ from codegen.steps import Block, Step
 from typing_rules.problems import Problem, Span
 
 
+class Place(NamedTuple):
+    """What a message says of where a step failed."""
+
+    at: tuple[Expr, ...] = ()  # the element
+    counters: tuple[tuple[str, Expr], ...] = ()  # the loops' variables
+
+
 @dataclass(frozen=True)
-class Tilde(Step):
-    """`y ~ family(..)`: the log probability `term` of each element."""
+class Addition(Step):
+    """Add `term` to the target for each element."""
 
     symbols: tuple[Expr, ...]
     guard: Expr
     term: Expr
+    place: Place
+
+
+@dataclass(frozen=True)
+class Tilde(Addition):
+    """`y ~ family(..)`, whose constants are no part of `lp__`."""
+
+
+@dataclass(frozen=True)
+class Increment(Addition):
+    """`target += ..`."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +46,8 @@ class Reject(Step):
     """The parameters have no density here. Where there are no parameters to blame, it is an error."""
 
     message: str
-    at: tuple[Expr, ...] = ()  # the element at fault
+    place: Place = Place()
+    is_implied: bool = False  # without it, the target would not be finite anyway
 
 
 class Rooms:
@@ -61,12 +80,15 @@ class Parameter(NamedTuple):
     shape: str  # simplex, ordered, positive_ordered, or empty
     is_matrix: bool
     bounds: Mapping[str, Callable[..., Expr]]  # lower, upper, offset or multiplier, of an element's indices
-    preparation: Block  # which the bounds need
+    in_force: Mapping[str, Callable[..., Expr]]  # for lower and upper, the condition that it is finite
+    preparation: Block  # which the bounds need, and their checks
+    span: Span
 
 
 class Output(NamedTuple):
     name: str
     array: Expr
+    is_generated: bool
 
 
 @dataclass(frozen=True)
@@ -82,6 +104,7 @@ class DensityProgram:
     outputs: tuple[Output, ...]
     rooms: Rooms
     warnings: tuple[Problem, ...]
+    span: Span  # of the model block
     deepest: Span  # where loops and branches nest furthest
 
     def declaring(self, body: Block, parameters: Iterable[Expr] = ()) -> Block:

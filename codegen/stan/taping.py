@@ -8,12 +8,14 @@ from codegen import steps
 from codegen.algebra.arithmetic import call
 from codegen.algebra.conditions import equal, less, negation, when
 from codegen.algebra.nodes import INTEGER, ONE, REAL, ZERO, Expr, Role, local
-from codegen.passes.gradients import Reverse, cleared
+from codegen.passes.gradients import PARTIALS, Reverse, cleared
+from codegen.stan.partials import FURTHER_PARTIALS
 from codegen.stan.passes import reads_target
 from codegen.stan.program import Rooms
 from codegen.steps import Block, Step
 
 Symbols = Set[Expr]
+PARTIALS.update(FURTHER_PARTIALS)
 
 
 def with_gradient(body: Block, target: Expr, position: Expr, gradient: Expr, rooms: Rooms) -> Block:

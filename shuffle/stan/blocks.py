@@ -15,9 +15,17 @@ from shuffle.frontend.phrases import ABSENT, Phrase
 from shuffle.stan import errors
 from shuffle.stan.calls import Calls
 from shuffle.stan.code import Code, values_of
-from shuffle.stan.declarations import Declared, bounds_of, check_constraints, declared_in, sizes_of
+from shuffle.stan.declarations import (
+    Declared,
+    bounds_in_force,
+    bounds_of,
+    check_bounds,
+    check_constraints,
+    declared_in,
+    sizes_of,
+)
 from shuffle.stan.values import Value, stored
-from typing_rules.problems import Rejected
+from typing_rules.problems import Rejected, Span
 
 _ORDER = (
     "functions",
@@ -30,6 +38,10 @@ _ORDER = (
 )
 
 
+def model_span(blocks: Sequence[Phrase], file: str) -> Span:
+    return next((block.span for block in blocks if block.form == "model"), Span(file, 1, 1, 1, 1))
+
+
 def elaborate(blocks: Sequence[Phrase], file: str) -> DensityProgram:
     """Raises `Rejected` with every error."""
     for before, block in zip(blocks, blocks[1:], strict=False):
@@ -39,7 +51,7 @@ def elaborate(blocks: Sequence[Phrase], file: str) -> DensityProgram:
             )
     elaborator = _Elaborator()
     try:
-        program = elaborator.program({block.form: block.parts for block in blocks})
+        program = elaborator.program({block.form: block.parts for block in blocks}, model_span(blocks, file))
     except RecursionError:  # the parser bounds each function's depth, but calls add them up
         raise too_deep(elaborator.code.span) from None
     elaborator.problems.raise_any([file])
@@ -55,7 +67,7 @@ class _Elaborator(Calls):
         self._kept: list[Expr] = []
         self._sizes: dict[int, tuple[Expr, ...]] = {}  # by the `id` of the declared name
 
-    def program(self, blocks: dict[str, tuple[Phrase, ...]]) -> DensityProgram:
+    def program(self, blocks: dict[str, tuple[Phrase, ...]], span: Span) -> DensityProgram:
         code = self.code
         for function in blocks.get("functions", ()):
             self.define(function)
@@ -83,6 +95,7 @@ class _Elaborator(Calls):
             outputs=tuple(self._outputs),
             rooms=code.rooms,
             warnings=tuple(dict.fromkeys(code.warnings)),
+            span=span,
             deepest=code.deepest[1],
         )
 
@@ -147,10 +160,12 @@ class _Elaborator(Calls):
         )
         array = variable.at(*[ZERO] * kind.rank)
         array = array.args[0] if kind.rank else array
-        self._outputs.append(Output(name, array))
+        self._outputs.append(Output(name, array, block == "generated_quantities"))
         if block == "parameters":
             bounds = bounds_of(self, declared, variable)
-            self._parameters.append(Parameter(array, declared.shape, kind.base == "matrix", bounds, self.code.taken()))
+            check_bounds(self.code, name, variable.sizes, bounds)
+            layout = (declared.shape, kind.base == "matrix", bounds, bounds_in_force(bounds))
+            self._parameters.append(Parameter(array, *layout, self.code.taken(), declared.name.span))
             self.bind(declared.name, variable._replace(place=None))
         else:
             self.start(declared, variable)

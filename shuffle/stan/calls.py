@@ -52,7 +52,8 @@ class Calls(Statements):
         self.place = Place(caller.block if name.endswith(("_rng", "_lp")) else "functions", [bound, {}])
         self._frames.append(Frame(function, span))
         try:
-            return self._body(name, function.parts[3], formal_type(function.parts[0]))
+            with self.feeding_density(False):
+                return self._body(name, function.parts[3], formal_type(function.parts[0]))
         finally:
             self._frames.pop()
             self.place, self.code.span = caller, span

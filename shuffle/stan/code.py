@@ -9,11 +9,11 @@ from codegen import steps
 from codegen.algebra import nodes
 from codegen.algebra.arithmetic import multiply
 from codegen.algebra.conditions import all_of, equal, less
-from codegen.algebra.nodes import FALSE, TRUE, Expr, Role, index, local, number
+from codegen.algebra.nodes import FALSE, TRUE, Expr, Role, index, local, number, size_of
 from codegen.algebra.rewrite import reads_of, subtrees
 from codegen.algebra.sums import total
-from codegen.stan.passes import flat_position
-from codegen.stan.program import Reject, Rooms
+from codegen.stan.program import Place, Reject, Rooms
+from codegen.stan.reparameterisation import flat_position
 from codegen.steps import Block, Step
 from shuffle.frontend.nesting import too_deep
 from shuffle.stan.values import Indices, Location, Type, Value, stored
@@ -39,6 +39,8 @@ class Code:
         self.settled: set[Expr] = set()  # transformed data that no longer changes
         self.warnings: list[Problem] = []
         self.deepest = 0, NOWHERE  # how far blocks nest at most, and where
+        self.counters: list[tuple[str, Expr]] = []  # the variables of the loops over ranges that are open
+        self.in_density = False  # the formula at hand only goes to the target, so nothing compares or rounds it
         self._blocks: list[list[Step]] = [[]]
 
     def emit(self, *new: Step) -> None:
@@ -48,10 +50,6 @@ class Code:
         """The steps so far, which are then forgotten."""
         block, self._blocks[0] = tuple(self._blocks[0]), []
         return block
-
-    def written(self) -> set[Expr]:
-        """The variables that the innermost block has assigned so far."""
-        return {step.array for step in steps.walk(tuple(self._blocks[-1])) if isinstance(step, steps.Store)}
 
     @contextmanager
     def collecting(self) -> Iterator[list[Step]]:
@@ -77,10 +75,16 @@ class Code:
         if condition is not TRUE:
             self.emit(steps.When(condition, (), (steps.Refuse(message, span=self.span),)))
 
-    def reject_unless(self, condition: Expr, message: str, at: Indices = ()) -> None:
+    def reject_unless(self, condition: Expr, message: str, at: Indices = (), *, is_implied: bool = False) -> None:
         """A failure gives the parameters no density, as Stan's domain errors do."""
         if condition is not TRUE:
-            self.emit(steps.When(condition, (), (Reject(message, at, span=self.span),)))
+            self.emit(steps.When(condition, (), (Reject(message, self.place(at), is_implied, span=self.span),)))
+
+    def place(self, at: Indices = ()) -> Place:
+        return Place(at, tuple(self.counters))
+
+    def is_data(self, expr: Expr) -> bool:
+        return all(s.data.role is not Role.LOCAL or size_of(s) for s in expr.free)
 
     def is_settled(self, expr: Expr) -> bool:
         """Whether it is a polynomial in numbers that are known on loading, as the shape of an array must be."""
@@ -169,7 +173,7 @@ class Code:
         return lambda *at: (array, tuple(position.at(*at) for position in positions))
 
     def copied(self, value: Value) -> Value:
-        copy = self.variable("copy", value.type, value.sizes)
+        copy = self.variable("a copy", value.type, value.sizes)
         self.assign(copy, value)
         return copy._replace(sizes=value.sizes, place=None)
 

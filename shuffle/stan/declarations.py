@@ -6,15 +6,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from codegen.algebra.arithmetic import call, multiply
-from codegen.algebra.conditions import all_of, at_most, less
-from codegen.algebra.nodes import FALSE, Expr
+from codegen.algebra.conditions import all_of, at_most, less, negation
+from codegen.algebra.nodes import FALSE, TRUE, Expr
 from shuffle.frontend.phrases import ABSENT, Phrase
 from shuffle.stan import errors
-from shuffle.stan.distributions import require_simplex
+from shuffle.stan.code import Code
 from shuffle.stan.expressions import Expressions
-from shuffle.stan.floats import INFINITY
-from shuffle.stan.values import INT, VECTOR, Type, Value, everywhere
+from shuffle.stan.floats import INFINITY, is_at_most, is_below, is_equal, is_finite, is_number, is_surely_finite
+from shuffle.stan.ranges import POSITIVE
+from shuffle.stan.values import INT, VECTOR, Indices, Type, Value, everywhere
+from shuffle.stan.vector_laws import require_simplex
 
+Bounds = dict[str, Callable[..., Expr]]  # by side, as functions of an element's indices
 _SHAPED_VECTORS = ("simplex", "ordered", "positive_ordered")
 _BASES = ("int", "real", "vector", "row_vector", "matrix")
 _BOUNDS = ({"lower", "upper"}, {"offset", "multiplier"})
@@ -77,9 +80,9 @@ def sizes_of(expressions: Expressions, declared: Declared, keep: Callable[[Expr]
     return tuple(map(keep, sizes))
 
 
-def bounds_of(expressions: Expressions, declared: Declared, variable: Value) -> dict[str, Callable[..., Expr]]:
-    """Each bound as a function of the element's indices. An infinite bound is none."""
-    bounds: dict[str, Callable[..., Expr]] = {}
+def bounds_of(expressions: Expressions, declared: Declared, variable: Value) -> Bounds:
+    """A bound that the text makes infinite is left out."""
+    bounds: Bounds = {}
     for side, phrase in declared.bounds.items():
         value = expressions.value(phrase)
         if (
@@ -95,6 +98,33 @@ def bounds_of(expressions: Expressions, declared: Declared, variable: Value) -> 
     return bounds
 
 
+def check_bounds(code: Code, name: str, sizes: Indices, bounds: Bounds) -> None:
+    """Those of a parameter, which must leave it some value."""
+
+    def check(sides: set[str], holds: Callable[..., Expr], complaint: str) -> None:
+        if sides <= bounds.keys():
+            probe, _ = code.extent(sizes)
+            varies = any(bounds[side](*probe).mentions(probe) for side in sides)
+            with code.each(sizes if varies else ()) as at:
+                code.reject_unless(holds(*(bounds[side](*at or probe) for side in sorted(sides))), complaint, at)
+
+    check({"lower", "upper"}, is_below, f"the lower bound of `{name}` is not below its upper bound")
+    check({"lower"}, _short_of(INFINITY), f"the lower bound of `{name}` is +infinity, or is not a number")
+    check({"upper"}, _short_of(-INFINITY), f"the upper bound of `{name}` is -infinity, or is not a number")
+    check({"offset"}, is_finite, f"the offset of `{name}` is not finite")
+    check({"multiplier"}, POSITIVE.holds, f"the multiplier of `{name}` is not positive")
+    check({"multiplier"}, is_finite, f"the multiplier of `{name}` is not finite")
+
+
+def _short_of(infinity: Expr) -> Callable[[Expr], Expr]:
+    return lambda x: TRUE if is_surely_finite(x) else all_of(is_number(x), negation(is_equal(x, infinity)))
+
+
+def bounds_in_force(bounds: Bounds) -> Bounds:
+    """For each bound that may turn out infinite, and so be none, the condition that it is not."""
+    return {side: lambda *at, bound=bounds[side]: is_finite(bound(*at)) for side in {"lower", "upper"} & bounds.keys()}
+
+
 def check_constraints(expressions: Expressions, declared: Declared, variable: Value) -> None:
     code, name = expressions.code, declared.name.text
     code.span = declared.name.span
@@ -102,14 +132,14 @@ def check_constraints(expressions: Expressions, declared: Declared, variable: Va
     with code.each(variable.sizes) as at:
         x = variable.at(*at)
         if "lower" in bounds:
-            code.reject_unless(at_most(bounds["lower"](*at), x), f"`{name}` is below its lower bound", at)
+            code.reject_unless(is_at_most(bounds["lower"](*at), x), f"`{name}` is below its lower bound", at)
         if "upper" in bounds:
-            code.reject_unless(at_most(x, bounds["upper"](*at)), f"`{name}` is above its upper bound", at)
+            code.reject_unless(is_at_most(x, bounds["upper"](*at)), f"`{name}` is above its upper bound", at)
         if declared.shape == "positive_ordered":
-            code.reject_unless(at_most(0, x), f"`{name}` is negative", at)
+            code.reject_unless(is_at_most(0, x), f"`{name}` is negative", at)
         if declared.shape.endswith("ordered"):
             with code.only_if(less(0, at[-1])):
-                code.reject_unless(less(variable.at(*at[:-1], at[-1] - 1), x), f"`{name}` is out of order", at)
+                code.reject_unless(is_below(variable.at(*at[:-1], at[-1] - 1), x), f"`{name}` is out of order", at)
     with code.each(variable.sizes[:-1]) as at:
         if declared.shape == "simplex":
             require_simplex(code, Value(VECTOR, variable.sizes[-1:], lambda j: variable.at(*at, j)), f"`{name}`")

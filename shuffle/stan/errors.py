@@ -39,9 +39,9 @@ def whole_division(span: Span, top: int, bottom: int) -> Problem:
     return Problem("whole-division", span, message, hint=f"write `{top}.0 / {bottom}`")
 
 
-def moving_bound(span: Span) -> Problem:
-    message = "the loop assigns what its bound reads; the bound is worked out once here, which Stan may not do"
-    return Problem("stan-differs", span, message, hint="write a `while`, or keep the bound in a variable of its own")
+def generated_failed(span: Span, reason: str, count: int, draws: int) -> Problem:
+    message = f"the generated quantities failed in {count:,} of {draws:,} draws, and are all NaN there: {reason}"
+    return Problem("generated-failed", span, message, hint="those draws of the parameters are kept, and still count")
 
 
 def mistyped(span: Span, message: str) -> Rejected:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -17,16 +18,19 @@ from codegen.symbols import picked
 from shuffle.frontend.phrases import ABSENT, Phrase, number_in
 from shuffle.stan import distributions, errors, functions
 from shuffle.stan.code import Code
-from shuffle.stan.floats import rounded
-from shuffle.stan.operators import Span, binary, elementwise, indexed, transposed
-from shuffle.stan.values import INT, MATRIX, REAL, ROW_VECTOR, Value, boolean, real, whole
+from shuffle.stan.floats import constant
+from shuffle.stan.integers import LIMIT
+from shuffle.stan.operators import COMPARISONS, Span, binary, elementwise, indexed, negated, transposed
+from shuffle.stan.scalar_functions import ROUNDINGS
+from shuffle.stan.values import INT, MATRIX, REAL, ROW_VECTOR, VOID, Type, Value, boolean, real, whole
 from typing_rules.problems import Rejected
 
-_SUFFIX = re.compile(r"(.+)_(lpdf|lpmf|lupdf|lupmf|lcdf|lccdf|cdf|rng)")
+SUFFIX = re.compile(r"(.+)_(lpdf|lpmf|lupdf|lupmf|lcdf|lccdf|cdf|rng)")
+_DECIDING = (*ROUNDINGS, "fmin", "fmax", "min", "max", "is_nan", "is_inf")
 _LONGEST_PICKED = 8  # a longer list is stored, and not searched at each read
 
 
-def _normalised(name: str) -> str:
+def normalised(name: str) -> str:
     """Constants are dropped by a pass of their own, so `_lupdf` is `_lpdf` here."""
     return re.sub(r"_lu(pdf|pmf)$", r"_l\1", name)
 
@@ -60,6 +64,12 @@ class Expressions(ABC):
             )
         return value
 
+    def of_type(self, phrase: Phrase, wanted: Type | None) -> Value:
+        value = self.value(phrase)
+        if value.type == VOID or (wanted and not wanted.accepts(value.type)):
+            raise errors.mistyped(phrase.span, f"{wanted or 'a value'} is needed here, not {value.type}")
+        return value
+
     def condition(self, phrase: Phrase) -> Expr:
         return self._scalar(phrase, "a condition").truth
 
@@ -67,11 +77,27 @@ class Expressions(ABC):
         return [self.value(phrase) for phrase in phrases]
 
     def value(self, phrase: Phrase) -> Value:
-        outer, self.code.span = self.code.span, phrase.span
+        code = self.code
+        outer, code.span = code.span, phrase.span
         try:
-            return self._value(phrase)
+            with self.feeding_density(code.in_density and not self._decides(phrase)):
+                return self._value(phrase)
         finally:
-            self.code.span = outer
+            code.span = outer
+
+    @contextmanager
+    def feeding_density(self, is_so: bool = True) -> Iterator[None]:
+        outer, self.code.in_density = self.code.in_density, is_so
+        try:
+            yield
+        finally:
+            self.code.in_density = outer
+
+    def _decides(self, phrase: Phrase) -> bool:
+        """Whether it may compare or round what is inside it, or pass over a NaN there."""
+        if phrase.form in ("call", "conditional_call"):
+            return phrase.parts[0].text in (*_DECIDING, *self.own_functions)
+        return phrase.form == "ternary" or phrase.text in (*COMPARISONS, "&&", "||", "!")
 
     def _value(self, phrase: Phrase) -> Value:
         code, parts = self.code, phrase.parts
@@ -81,7 +107,7 @@ class Expressions(ABC):
             case "number":
                 digits = phrase.text.replace("_", "")
                 amount = number(number_in(Phrase("number", digits, (), phrase.span)))
-                return whole(amount) if digits.isdigit() and amount.data < 2**63 else real(rounded(amount))
+                return whole(amount) if digits.isdigit() and amount.data < LIMIT else real(constant(float(digits)))
             case "binary" if phrase.text in ("&&", "||"):
                 first = self.condition(parts[0])
                 with code.only_if(first if phrase.text == "&&" else negation(first)):
@@ -96,8 +122,12 @@ class Expressions(ABC):
             case "prefix" if phrase.text == "!":
                 return boolean(negation(self.condition(parts[0])))
             case "prefix":
-                sign = -1 if phrase.text == "-" else 1
-                return elementwise(code, f"`{phrase.text}`", lambda x: sign * x, self.value(parts[0]), keeps_int=True)
+                operand = self.value(parts[0])
+                return (
+                    negated(code, operand)
+                    if phrase.text == "-"
+                    else elementwise(code, "`+`", lambda x: x, operand, keeps_int=True)
+                )
             case "transposed":
                 return transposed(code, self.value(parts[0]))
             case "indexed":
@@ -167,17 +197,17 @@ class Expressions(ABC):
 
     def _require_known(self, name: Phrase) -> None:
         """Ahead of the arguments, which for a function outside the subset may be outside it too."""
-        suffixed = _SUFFIX.fullmatch(name.text)
+        suffixed = SUFFIX.fullmatch(name.text)
         known = {f"{family}_{suffixed[2]}" for family in distributions.names()} if suffixed else functions.names()
-        if name.text not in known and _normalised(name.text) not in self.own_functions:
+        if name.text not in known and normalised(name.text) not in self.own_functions:
             raise errors.unknown_function(name.span, name.text, known)
 
     def call(self, name: str, args: list[Value]) -> Value:
-        suffixed = _SUFFIX.fullmatch(name)
+        suffixed = SUFFIX.fullmatch(name)
         family, suffix = suffixed.groups() if suffixed else ("", "")
         if suffix == "rng":
             self.require_block(f"`{name}`", "transformed_data", "generated_quantities")
-        if own := self.call_own(_normalised(name), args):
+        if own := self.call_own(normalised(name), args):
             return own
         if name in functions.names():
             return functions.apply(self.code, name, args)
@@ -186,6 +216,6 @@ class Expressions(ABC):
         if not args:
             raise errors.mistyped(self.code.span, f"`{name}` needs an outcome")
         if not suffix.endswith("cdf"):
-            return real(distributions.log_probability(self.code, family, args[0], args[1:]).total(self.code))
-        tail = distributions.log_tail(self.code, family, args[0], args[1:], upper=suffix == "lccdf").total(self.code)
+            return real(self.code.total(*distributions.log_probability(self.code, family, args[0], args[1:])))
+        tail = self.code.total(*distributions.log_tail(self.code, family, args[0], args[1:], upper=suffix == "lccdf"))
         return real(call("exp", tail) if suffix == "cdf" else tail)

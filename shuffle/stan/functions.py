@@ -6,16 +6,17 @@ from collections.abc import Callable
 
 from codegen import steps
 from codegen.algebra import nodes
-from codegen.algebra.arithmetic import HALF, call, log, multiply
-from codegen.algebra.conditions import at_most, choose, equal, is_probability, less, when
+from codegen.algebra.arithmetic import call, log, multiply
+from codegen.algebra.conditions import all_of, at_most, choose, equal, less, negation, when
 from codegen.algebra.nodes import ONE, ZERO, Expr, number
 from codegen.symbols import picked
-from shuffle.stan import errors
+from shuffle.stan import errors, ranges
 from shuffle.stan.code import Code
-from shuffle.stan.floats import INFINITY
+from shuffle.stan.floats import INFINITY, as_real, computed, is_at_most, is_below, is_equal
+from shuffle.stan.integers import require_fit, whole_operation
 from shuffle.stan.operators import Span, binary, elementwise, indexed, transposed
-from shuffle.stan.scalar_functions import CONSTANTS, SCALAR, larger, smaller
-from shuffle.stan.values import INT, MATRIX, REAL, ROW_VECTOR, VECTOR, Type, Value, boolean, real, whole
+from shuffle.stan.scalar_functions import CONSTANTS, DOMAIN_ERRORS, SCALAR, larger, smaller
+from shuffle.stan.values import INT, MATRIX, REAL, ROW_VECTOR, VECTOR, Type, Value, boolean, element_of, real, whole
 
 # A signature has a letter for each argument.
 _LETTERS: dict[str, Callable[[Type], bool]] = {
@@ -38,11 +39,22 @@ def apply(code: Code, name: str, args: list[Value]) -> Value:
     if name in CONSTANTS and not args:
         return real(CONSTANTS[name])
     if name in SCALAR and SCALAR[name].__code__.co_argcount == len(args):
+        args = _in_domain(code, name, args) if name in DOMAIN_ERRORS else args
         return elementwise(code, f"`{name}`", SCALAR[name], *args, keeps_int=name == "abs")
     for signature, function in ((s, f) for n, signatures, f in _FUNCTIONS if n == name for s in signatures.split()):
         if len(signature) == len(args) and all(_LETTERS[s](arg.type) for s, arg in zip(signature, args, strict=True)):
             return function(code, *args)
     raise errors.unsupported(code.span, f"`{name}({', '.join(str(arg.type) for arg in args)})`")
+
+
+def _in_domain(code: Code, name: str, args: list[Value]) -> list[Value]:
+    is_outside, words = DOMAIN_ERRORS[name]
+    is_implied = name == "Phi" and code.in_density  # its NaN goes on to the target
+    args = args if is_implied else [code.evaluated(arg) for arg in args]
+    with code.each(elementwise(code, f"`{name}`", SCALAR[name], *args).sizes) as at:
+        inside = negation(is_outside(*(as_real(element_of(arg, at)) for arg in args)))
+        code.reject_unless(inside, f"an argument of {name} {words}", at, is_implied=is_implied)
+    return args
 
 
 def _like_element(value: Value, result: Expr) -> Value:
@@ -57,8 +69,16 @@ def _folded(code: Code, value: Value, start: Expr, step: Callable[[Expr, Expr], 
 
 
 def _extreme(code: Code, value: Value, pick: Callable[[Expr, Expr], Expr]) -> Value:
+    if value.type.base != "int":
+        return _folded(code, value, INFINITY if pick is smaller else -INFINITY, pick)
     code.require(less(0, multiply(value.sizes)), "an empty container has no least or greatest element")
     return _folded(code, value, value.at(*[ZERO] * len(value.sizes)), pick)
+
+
+def _product(code: Code, value: Value) -> Value:
+    if value.type.base == "int":
+        return _folded(code, value, ONE, lambda so_far, term: whole_operation(code, "*", so_far, term))
+    return _folded(code, value, ONE, lambda so_far, term: computed("*", so_far, term))
 
 
 def log_sum_exp(code: Code, value: Value) -> Value:
@@ -67,35 +87,55 @@ def log_sum_exp(code: Code, value: Value) -> Value:
 
 
 def _mean(code: Code, value: Value) -> Expr:
-    return code.scalar(code.total(value.sizes, value.at) / multiply(value.sizes), "mean", nodes.REAL)
+    code.require(less(0, count := multiply(value.sizes)), "an empty container has no mean")
+    total = code.total(value.sizes, lambda *at: as_real(value.at(*at)))
+    return code.scalar(computed("/", total, count), "mean", nodes.REAL)
 
 
 def _variance(code: Code, value: Value) -> Expr:
     mean, count = _mean(code, value), multiply(value.sizes)
-    return choose(equal(count, 1), 0, code.total(value.sizes, lambda *at: (value.at(*at) - mean) ** 2) / (count - 1))
+    squares = code.total(value.sizes, lambda *at: computed("-", value.at(*at), mean) ** 2)
+    return choose(equal(count, 1), 0, computed("/", squares, count - 1))
 
 
 def _log_softmax(code: Code, value: Value) -> Value:
+    """From the gaps to the greatest element, so that the shares sum to 1 however large that is."""
     value = code.evaluated(value)
-    normaliser = log_sum_exp(code, value).at()
-    return Value(VECTOR, value.sizes, lambda j: value.at(j) - normaliser)
+    top = code.scalar(-INFINITY, "top", nodes.REAL)
+    with code.each(value.sizes) as (j,):
+        code.emit(steps.Store(top, (), call("frozen", larger(top, value.at(j)))))
+    total = code.total(value.sizes, lambda j: call("exp", computed("-", value.at(j), top)))
+    normaliser = code.scalar(log(total), "normaliser", nodes.REAL)
+    return Value(VECTOR, value.sizes, lambda j: computed("-", computed("-", value.at(j), top), normaliser))
 
 
 def _cumulative_sum(code: Code, value: Value) -> Value:
     result = code.variable("cumulative", value.type, value.sizes)
     assert result.place
     with code.each(value.sizes) as (j,):
-        code.emit(steps.Store(*result.place(j), value.at(j) + when(less(0, j), result.at(j - 1))))
+        before, term = when(less(0, j), result.at(j - 1)), value.at(j)
+        total = whole_operation(code, "+", before, term) if value.type.base == "int" else computed("+", before, term)
+        code.emit(steps.Store(*result.place(j), total))
     return result._replace(sizes=value.sizes, place=None)
 
 
 def _log_mix(code: Code, share: Value, first: Value, second: Value) -> Value:
-    p = share.at()
-    code.reject_unless(is_probability(p), "the first argument of log_mix is not between 0 and 1")
-    return real(call("log_add_exp", log(p) + first.at(), call("log1p", -p) + second.at()))
+    p = as_real(ranges.check(code, share, ranges.UNIT, "the first argument of log_mix").at())
+    for part in (first, second):
+        ranges.check(code, part, ranges.NUMBER, "an argument of log_mix", is_added=code.in_density)
+    terms = computed("+", log(p), first.at()), computed("+", call("log1p", computed("neg", p)), second.at())
+    return real(call("log_add_exp", *terms))
+
+
+def _log_mixture(code: Code, shares: Value, parts: Value) -> Value:
+    shares = ranges.check(code, shares, ranges.UNIT, "a share of log_mix")
+    parts = ranges.check(code, parts, ranges.FINITE, "an argument of log_mix")
+    return log_sum_exp(code, _paired(code, lambda p, x: computed("+", log(p), x), shares, parts))
 
 
 def _summed(code: Code, value: Value) -> Value:
+    if value.type.base == "int":
+        require_fit(code, code.total(value.sizes, lambda *at: as_real(value.at(*at))))
     return _like_element(value, code.total(value.sizes, value.at))
 
 
@@ -105,7 +145,11 @@ def _paired(code: Code, function: Callable[[Expr, Expr], Expr], left: Value, rig
 
 
 def _dot_product(code: Code, left: Value, right: Value) -> Value:
-    return _summed(code, _paired(code, lambda a, b: a * b, left, right))
+    return _summed(code, _paired(code, lambda a, b: computed("*", a, b), left, right))
+
+
+def _squared_gap(a: Expr, b: Expr) -> Expr:
+    return computed("-", a, b) ** 2
 
 
 def _run(first: Value, length: Value) -> Span:
@@ -182,7 +226,7 @@ def _part(code: Code, value: Value, *indices: Value | Span) -> Value:
 
 def _scaled(code: Code, matrix: Value, diagonal: Value, axis: int) -> Value:
     code.same_sizes(diagonal.sizes, [matrix.sizes[axis]], "this product")
-    return Value(MATRIX, matrix.sizes, lambda *at: matrix.at(*at) * diagonal.at(at[axis]))
+    return Value(MATRIX, matrix.sizes, lambda *at: computed("*", matrix.at(*at), diagonal.at(at[axis])))
 
 
 def _dot_products(code: Code, left: Value, right: Value, kind: Type) -> Value:
@@ -193,7 +237,8 @@ def _dot_products(code: Code, left: Value, right: Value, kind: Type) -> Value:
 
 
 def _to_int(code: Code, value: Value) -> Value:
-    code.require(less(call("abs", value.at()), 2**31), "the argument of to_int is too large")
+    fits = all_of(is_at_most(-(2**31), value.at()), is_below(value.at(), 2**31))
+    code.reject_unless(fits, "the argument of to_int is too large, or is not a number")
     return whole(call("whole_part", value.at()))
 
 
@@ -203,24 +248,23 @@ def _matrix_sizes(value: Value) -> tuple[Expr, ...]:
 
 _FUNCTIONS: tuple[tuple[str, str, Callable[..., Value]], ...] = (
     ("sum", "c", _summed),
-    ("prod", "c", lambda code, x: _folded(code, x, ONE, lambda so_far, term: so_far * term)),
+    ("prod", "c", _product),
     ("min", "c", lambda code, x: _extreme(code, x, smaller)),
     ("max", "c", lambda code, x: _extreme(code, x, larger)),
     ("min", "rr", lambda code, a, b: elementwise(code, "`min`", smaller, a, b, keeps_int=True)),
     ("max", "rr", lambda code, a, b: elementwise(code, "`max`", larger, a, b, keeps_int=True)),
     ("mean", "c", lambda code, x: real(_mean(code, x))),
     ("variance", "c", lambda code, x: real(_variance(code, x))),
-    ("sd", "c", lambda code, x: real(_variance(code, x) ** HALF)),
+    ("sd", "c", lambda code, x: real(SCALAR["sqrt"](computed("()", _variance(code, x))))),
     ("log_sum_exp", "c", log_sum_exp),
-    ("log_sum_exp", "rr", lambda code, a, b: real(call("log_add_exp", a.at(), b.at()))),
     ("log_mix", "rrr", _log_mix),
-    ("log_mix", "ll", lambda code, p, x: log_sum_exp(code, _paired(code, lambda a, b: log(a) + b, p, x))),
+    ("log_mix", "ll", _log_mixture),
     ("log_softmax", "v", _log_softmax),
     ("softmax", "v", lambda code, x: elementwise(code, "`softmax`", SCALAR["exp"], _log_softmax(code, x))),
     ("cumulative_sum", "l", _cumulative_sum),
     ("dot_product", "ll", _dot_product),
     ("dot_self", "l", lambda code, x: _dot_product(code, x, x)),
-    ("squared_distance", "ll", lambda code, a, b: _summed(code, _paired(code, lambda x, y: (x - y) ** 2, a, b))),
+    ("squared_distance", "ll", lambda code, a, b: _summed(code, _paired(code, _squared_gap, a, b))),
     ("rows_dot_product", "mm", lambda code, a, b: _dot_products(code, a, b, VECTOR)),
     ("columns_dot_product", "mm", lambda code, a, b: _dot_products(code, a, b, ROW_VECTOR)),
     ("rows_dot_self", "m", lambda code, a: _dot_products(code, a, a, VECTOR)),
@@ -259,7 +303,7 @@ _FUNCTIONS: tuple[tuple[str, str, Callable[..., Value]], ...] = (
     ("append_col", "ww rw wr", _appended(ROW_VECTOR)),
     ("append_col", "mm vm mv vv", _appended(MATRIX, 1)),
     ("append_array", "cc", _appended(None)),
-    ("int_step", "r", lambda code, x: boolean(less(0, x.at()))),
+    ("int_step", "r", lambda code, x: boolean(is_below(0, x.at()))),
     ("is_nan", "r", lambda code, x: boolean(equal(call("is_nan", x.at()), 1))),
-    ("is_inf", "r", lambda code, x: boolean(equal(call("abs", x.at()), INFINITY))),
+    ("is_inf", "r", lambda code, x: boolean(is_equal(call("abs", x.at()), INFINITY))),
 )

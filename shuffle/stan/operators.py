@@ -3,31 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
-from codegen.algebra.arithmetic import call, terms
 from codegen.algebra.conditions import all_of, any_of, at_most, choose, equal, in_range, negation
-from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, magnitude
+from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr
 from shuffle.stan import errors
 from shuffle.stan.code import Code
-from shuffle.stan.floats import in_floats, is_at_most, is_below, is_equal
-from shuffle.stan.values import INT, MATRIX, REAL, ROW_VECTOR, VECTOR, VOID, Indices, Type, Value, boolean, whole
+from shuffle.stan.floats import as_real, computed, computed_closely, is_at_most, is_below, is_equal, rounded
+from shuffle.stan.integers import whole_operation
+from shuffle.stan.scalar_functions import power
+from shuffle.stan.values import (
+    INT,
+    MATRIX,
+    REAL,
+    ROW_VECTOR,
+    VECTOR,
+    VOID,
+    Indices,
+    Type,
+    Value,
+    boolean,
+    element_of,
+    whole,
+)
 
-_COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
+COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "==": is_equal,
     "!=": lambda a, b: negation(is_equal(a, b)),
     "<": is_below,
     "<=": is_at_most,
     ">": lambda a, b: is_below(b, a),
     ">=": lambda a, b: is_at_most(b, a),
-}
-_ARITHMETIC: dict[str, Callable[[Expr, Expr], Expr]] = {
-    "+": lambda a, b: a + b,
-    "-": lambda a, b: a - b,
-    "*": lambda a, b: a * b,
-    "/": lambda a, b: a / b,
-    "^": lambda a, b: call("pow", a, b),
 }
 _PRODUCTS = {
     (ROW_VECTOR, VECTOR): REAL,
@@ -50,40 +57,39 @@ def elementwise(
         sizes = code.same_sizes(sizes, other.sizes, what)
     if keeps_int and all(value.type.base == "int" for value in operands):
         kind = kind._replace(base="int")
-    span = code.span
 
     @cache  # a formula may read one value many times over, and so may that value's own
     def element(*at: Expr) -> Expr:
-        args = [value.at(*at) if value.sizes else value.at() for value in operands]
-        if kind.base != "int":
-            return in_floats(function, args)
-        result = function(*args)
-        if any(magnitude(weight) >= 2**63 for _, weight in terms(result)):
-            raise errors.too_large(span, "this is too large for an int", "write one of its numbers as a real")
-        return result
+        args = [element_of(value, at) for value in operands]
+        return function(*args) if kind.base == "int" else rounded(function(*map(as_real, args)))
 
     return Value(kind, sizes, element)
 
 
 def binary(code: Code, operator: str, left: Value, right: Value) -> Value:
     scalars, kinds = not left.sizes and not right.sizes, (left.type, right.type)
-    if operator == "\\" or (operator == "/" and right.type == MATRIX):
+    if operator == "\\" or (operator == "/" and right.type == MATRIX and left.sizes):
         raise errors.unsupported(code.span, f"matrix division (`{operator}`)")
-    if operator in _COMPARISONS and scalars and VOID not in kinds:
-        return boolean(_COMPARISONS[operator](left.at(), right.at()))
-    if operator in ("/", "%/%", "%") and kinds == (INT, INT):
-        code.require(negation(equal(right.at(), 0)), "an integer is divided by zero")
-        quotient = call("whole_quotient", left.at(), right.at())
-        return whole(left.at() - quotient * right.at() if operator == "%" else quotient)
+    if operator in COMPARISONS and scalars and VOID not in kinds:
+        return boolean(COMPARISONS[operator](left.at(), right.at()))
+    sign = operator.removeprefix(".")
+    if kinds == (INT, INT) and sign != "^":
+        return whole(whole_operation(code, sign, left.at(), right.at()))
     if operator == "*" and kinds == (VECTOR, ROW_VECTOR):
-        return Value(MATRIX, left.sizes + right.sizes, lambda i, j: left.at(i) * right.at(j))
+        return Value(MATRIX, left.sizes + right.sizes, lambda i, j: computed("*", left.at(i), right.at(j)))
     if operator == "*" and kinds in _PRODUCTS:
         return _matrix_product(code, left, right)
-    allowed = {"*": not left.sizes or not right.sizes, "/": not right.sizes, "^": scalars}.get(operator, True)
-    formula = _ARITHMETIC.get(operator.removeprefix("."))
-    if not formula or not allowed or (operator != ".^" and (left.type.arrays or right.type.arrays)):
+    one_scalar = not left.sizes or not right.sizes
+    allowed = {"*": one_scalar, "/": one_scalar, "^": scalars}.get(operator, sign in ("+", "-", "*", "/", "^"))
+    if not allowed or (operator != ".^" and (left.type.arrays or right.type.arrays)):
         raise errors.mistyped(code.span, f"`{operator}` cannot take {left.type} and {right.type}")
-    return elementwise(code, f"`{operator}`", formula, left, right, keeps_int=operator in ("+", "-", "*"))
+    formula = power if sign == "^" else partial(computed_closely if code.in_density else computed, sign)
+    return elementwise(code, f"`{operator}`", formula, left, right)
+
+
+def negated(code: Code, value: Value) -> Value:
+    formula = (lambda x: -x) if value.type.base == "int" else partial(computed, "neg")
+    return elementwise(code, "`-`", formula, value, keeps_int=True)
 
 
 def _matrix_product(code: Code, left: Value, right: Value) -> Value:

@@ -7,9 +7,12 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from codegen import steps
 from codegen.explain import listing
 from codegen.extract import Extraction
+from codegen.runtime.densities import FAILED
 from codegen.stan import passes
 from codegen.stan.extract import Stages, extract
 from codegen.stan.program import DensityProgram, Input, Tilde
@@ -20,7 +23,8 @@ from shuffle.reports.diagnostics import SourceRejected
 from shuffle.single_file import SingleFileReading, model_of_inputs
 from shuffle.spot_check.clock import Clock
 from shuffle.spot_check.outcome import SpotCheck
-from shuffle.stan.blocks import elaborate
+from shuffle.stan import errors
+from shuffle.stan.blocks import elaborate, model_span
 from shuffle.stan.cmdstan_csv import write_cmdstan_csv
 from shuffle.stan.parser import parse
 from shuffle.stan.validation import Validation, validate
@@ -30,7 +34,7 @@ from typing_rules.types import Kind
 from typing_rules.verdict import Claim, Obligation, Status
 
 if TYPE_CHECKING:
-    from shuffle.running import Result, RunOptions
+    from shuffle.running import Result, RunOptions, Variable
 
 METHODS = ("nuts", "metropolis")
 # For each claim of `validation`: its symbols and its words.
@@ -61,7 +65,7 @@ class StanReading(SingleFileReading):
                 self._blocks = parse(self.text, self.file)
         except Rejected as rejection:
             raise SourceRejected(rejection.problems, self.sources) from None
-        self._span = next((b.span for b in self._blocks if b.form == "model"), Span(self.file, 1, 1, 1, 1))
+        self._span = model_span(self._blocks, self.file)
 
     @property
     def definitions(self) -> tuple[str, ...]:
@@ -170,20 +174,34 @@ class StanReading(SingleFileReading):
         self._validate_on(dataset.values)
         key = ["stan", self.source_hash, self.main_file.name]
         module, _ = cached_module(key, lambda: (self.extract(True).source, ()))
+        models: list[Any] = []
+
+        def describe(model: Any) -> dict[str, Variable]:
+            models.append(model)
+            return {name: whole(name, shape, first_index=1) for name, shape in model.shapes.items() if 0 not in shape}
+
         plan = Plan(
             module=module,
             source_hash=self.source_hash,
             entry=method,
             kind=Kind.SAMPLER,
             dataset=dataset,
-            describe=lambda model: {
-                n: whole(n, shape, first_index=1) for n, shape in model.shapes.items() if 0 not in shape
-            },
+            describe=describe,
             span=self._span,
             writers={".csv": write_cmdstan_csv},
             spot_check=partial(self._spot_check, method),
         )
-        return run(plan, options)
+        return self._with_failures(run(plan, options), models[0])
+
+    def _with_failures(self, result: Result, model: Any) -> Result:
+        """A warning for each check at which generated quantities failed."""
+        statistics, warnings = dict(result.statistics), list(result.setup_warnings)
+        failed = statistics.pop(FAILED, np.zeros(0, np.int64))
+        for which, count in zip(*np.unique(failed[failed > 0], return_counts=True), strict=True):
+            fault = model.fault(which)
+            span = Span(self.file, fault.line, 1, fault.line, 1)
+            warnings.append(errors.generated_failed(span, str(fault), int(count), failed.size))
+        return replace(result, statistics=statistics, setup_warnings=tuple(warnings))
 
     def _spot_check(self, method: str, models: Iterable[Any], seed: int, clock: Clock) -> SpotCheck:
         from shuffle.spot_check.stan import check_stan

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 
 from codegen.algebra.arithmetic import HALF, call, lgamma, log
-from codegen.algebra.conditions import all_of, choose, less, negation, when
+from codegen.algebra.bounds import interval
+from codegen.algebra.conditions import all_of, any_of, choose, negation, when
 from codegen.algebra.laws import UNDEFINED
-from codegen.algebra.nodes import ZERO, Expr, number
-from shuffle.stan.floats import INFINITY, is_at_most, is_below, is_equal
+from codegen.algebra.nodes import FALSE, ZERO, Expr, number
+from codegen.algebra.verbatim import verbatim
+from shuffle.stan.floats import INFINITY, computed, is_at_most, is_below, is_equal, is_number, known
 
 
 def _helper(name: str) -> Callable[..., Expr]:
@@ -21,8 +22,15 @@ def _exp(x: Expr) -> Expr:
     return call("exp", x)
 
 
-def _log_beta(a: Expr, b: Expr) -> Expr:
-    return lgamma(a) + lgamma(b) - lgamma(a + b)
+def _square(x: Expr) -> Expr:
+    return computed("*", x, x)
+
+
+def power(x: Expr, y: Expr) -> Expr:
+    if known(y) == 2:
+        return _square(x)
+    # A root of a root is no single power below zero.
+    return call("pow", verbatim("()", x) if x.op == "mul" else x, y)
 
 
 def smaller(a: Expr, b: Expr) -> Expr:
@@ -34,54 +42,67 @@ def larger(a: Expr, b: Expr) -> Expr:
     return choose(all_of(is_equal(a, a), negation(is_below(a, b))), a, b)
 
 
-def _reflection(x: Expr) -> Expr:
-    """The product of the gamma function at x and at 1 - x."""
-    return math.pi / call("sin", math.pi * x)
+def log_choose(n: Expr, k: Expr) -> Expr:
+    ways = -call("log_beta", computed("+", computed("-", n, k), 1), computed("+", k, 1)) - call("log1p", n)
+    return choose(any_of(is_equal(k, 0), is_equal(k, n)), 0, ways)
+
+
+def _ceiling(x: Expr) -> Expr:
+    return 0 - call("floor", computed("neg", x))
 
 
 # Each applies to scalars, and element by element to containers.
 SCALAR: dict[str, Callable[..., Expr]] = {
-    **{name: _helper(name) for name in ("exp", "log", "abs", "log1p", "expm1", "erf", "erfc")},
-    **{name: _helper(name) for name in ("sin", "cos", "tanh", "atan", "floor")},
-    "fabs": lambda x: call("abs", x),
-    "sqrt": lambda x: x**HALF,
-    "square": lambda x: x**2,
-    "cbrt": lambda x: choose(less(x, 0), -1, 1) * call("abs", x) ** Fraction(1, 3),
-    "inv": lambda x: 1 / x,
-    "inv_sqrt": lambda x: x**-HALF,
-    "inv_square": lambda x: x**-2,
-    "exp2": lambda x: _exp(x * math.log(2)),
-    "log2": lambda x: log(x) / math.log(2),
-    "log10": lambda x: log(x) / math.log(10),
-    "log1m": lambda x: call("log1p", -x),
-    "logit": lambda x: log(x) - call("log1p", -x),
-    "inv_logit": lambda x: call("logistic", x),
-    "log_inv_logit": lambda x: -call("softplus", -x),
+    **{name: _helper(name) for name in ("exp", "log", "abs", "log1p", "expm1", "erf", "erfc", "log2", "log10")},
+    **{name: _helper(name) for name in ("sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "floor", "cbrt")},
+    **{name: _helper(name) for name in ("logit", "log1m_exp", "tgamma")},
+    "fabs": _helper("abs"),
+    "sqrt": lambda x: power(x, number(HALF)),
+    "square": _square,
+    "inv": lambda x: computed("/", 1, x),
+    "inv_sqrt": lambda x: computed("/", 1, power(x, number(HALF))),
+    "inv_square": lambda x: computed("/", 1, _square(x)),
+    "exp2": lambda x: call("pow", 2, x),
+    "log1m": lambda x: call("log1p", computed("neg", x)),
+    "inv_logit": _helper("logistic"),
+    "log_inv_logit": lambda x: -call("softplus", computed("neg", x)),
     "log1m_inv_logit": lambda x: -call("softplus", x),
-    "log1p_exp": lambda x: call("softplus", x),
-    "log1m_exp": lambda x: log(-call("expm1", x)),
-    "inv_cloglog": lambda x: -call("expm1", -_exp(x)),
-    "Phi": lambda x: call("erfc", -x / math.sqrt(2)) / 2,
-    "Phi_approx": lambda x: call("logistic", 0.07056 * x * x**2 + 1.5976 * x),
-    "lgamma": lambda x: choose(less(x, 0), log(call("abs", _reflection(x))) - lgamma(1 - x), lgamma(x)),
-    "tgamma": lambda x: choose(less(x, 0), _reflection(x) * _exp(-lgamma(1 - x)), _exp(lgamma(x))),
-    "tan": lambda x: call("sin", x) / call("cos", x),
-    "sinh": lambda x: (call("expm1", x) - call("expm1", -x)) / 2,
-    "cosh": lambda x: (_exp(x) + _exp(-x)) / 2,
-    "ceil": lambda x: -call("floor", -x),
-    "round": lambda x: choose(less(x, 0), -call("floor", HALF - x), call("floor", x + HALF)),
-    "trunc": lambda x: choose(less(x, 0), -call("floor", -x), call("floor", x)),
-    "step": lambda x: when(is_at_most(ZERO, x), 1),
-    "pow": lambda x, y: call("pow", x, y),
+    "log1p_exp": _helper("softplus"),
+    "inv_cloglog": lambda x: 1 - _exp(-_exp(x)),
+    "Phi": lambda x: call("erfc", computed("*", x, -math.sqrt(0.5))) / 2,
+    "Phi_approx": lambda x: call("logistic", computed("*", x, 0.07056 * _square(x) + 1.5976)),
+    "lgamma": lambda x: lgamma(x) if interval(x)[0] >= 0 else call("log_abs_gamma", x),
+    "ceil": _ceiling,
+    "round": _helper("round_half_away"),
+    "trunc": lambda x: choose(is_below(x, 0), _ceiling(x), call("floor", x)),
+    "step": lambda x: when(negation(is_below(x, 0)), 1),
+    "pow": power,
     "fmin": smaller,
     "fmax": larger,
-    "fdim": lambda x, y: when(is_below(y, x), x - y),
-    "hypot": lambda x, y: (x**2 + y**2) ** HALF,
-    "lbeta": _log_beta,
-    "lchoose": lambda n, k: lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1),
-    "lmultiply": lambda x, y: x * call("log_probability", y),
-    "log_diff_exp": lambda a, b: a + log(-call("expm1", b - a)),
-    "fma": lambda x, y, z: x * y + z,
+    "fdim": lambda x, y: when(negation(is_at_most(x, y)), computed("-", x, y)),
+    "hypot": lambda x, y: call("hypot", x, y),
+    "lbeta": lambda a, b: call("log_beta", a, b),
+    "lchoose": log_choose,
+    "lmultiply": lambda x, y: when(negation(all_of(is_equal(x, 0), is_equal(y, 0))), computed("*", x, log(y))),
+    "log_diff_exp": lambda a, b: call("log_diff_exp", a, b),
+    "log_sum_exp": lambda a, b: call("log_add_exp", a, b),
+    "fma": lambda x, y, z: computed("+", computed("*", x, y), z),
+}
+ROUNDINGS = ("floor", "ceil", "round", "trunc", "step", "int_step", "to_int")
+
+
+def _below(x: Expr, limit: int) -> Expr:
+    return FALSE if interval(x)[0] >= limit else is_below(x, limit)
+
+
+# Where Stan throws a domain error, and does not just give NaN.
+DOMAIN_ERRORS: dict[str, tuple[Callable[..., Expr], str]] = {
+    "log1p": (lambda x: _below(x, -1), "is below -1"),
+    "log1m": (lambda x: FALSE if interval(x)[1] <= 1 else is_below(1, x), "is above 1"),
+    "Phi": (lambda x: negation(is_number(x)), "is not a number"),
+    "tgamma": (lambda x: all_of(is_at_most(x, ZERO), is_equal(x, call("floor", x))), "is 0 or a negative integer"),
+    "lbeta": (lambda a, b: any_of(_below(a, 0), _below(b, 0)), "is negative"),
+    "lchoose": (lambda n, k: any_of(_below(n, -1), _below(k, -1), _below(computed("-", n, k), -1)), "is out of range"),
 }
 CONSTANTS = {
     "pi": number(math.pi),

@@ -14,16 +14,14 @@ from codegen import steps
 from codegen.algebra.conditions import all_of, at_most, equal, when
 from codegen.algebra.laws import UNDEFINED
 from codegen.algebra.nodes import FALSE, ONE, ZERO, Expr, number
-from codegen.stan.program import Tilde
 from shuffle.frontend.errors import Errors
 from shuffle.frontend.phrases import ABSENT, Phrase
-from shuffle.stan import distributions, errors
+from shuffle.stan import errors
 from shuffle.stan.code import Code
 from shuffle.stan.declarations import Declared, declared_in, sizes_of
-from shuffle.stan.expressions import Expressions
-from shuffle.stan.functions import apply
+from shuffle.stan.increments import Increments
 from shuffle.stan.operators import binary, indexed
-from shuffle.stan.values import MATRIX, VOID, Type, Value, whole
+from shuffle.stan.values import MATRIX, VOID, Indices, Type, Value, whole
 from typing_rules.problems import NOWHERE, Problem, Span
 
 _UNSET_INT = number(-(2**31))
@@ -49,7 +47,20 @@ def exits_of(statement: Phrase) -> set[str]:
     return inner & {"return_value"} if statement.form in _LOOPS else inner | own
 
 
-class Statements(Expressions):
+def _names_in(phrase: Phrase) -> set[str]:
+    return {phrase.text} if phrase.form == "name" else {name for part in phrase.parts for name in _names_in(part)}
+
+
+def _assigned_in(statement: Phrase) -> set[str]:
+    if statement.form != "assignment":
+        return {name for part in statement.parts for name in _assigned_in(part)}
+    target = statement.parts[0]
+    while target.form == "indexed":
+        target = target.parts[0]
+    return {target.text}
+
+
+class Statements(Increments):
     def __init__(self, code: Code, problems: Errors) -> None:
         super().__init__(code)
         self.problems = problems
@@ -101,10 +112,12 @@ class Statements(Expressions):
                 self.require_block(
                     "`target +=`", "transformed_parameters" if self._frames[-1].function else "model", "model"
                 )
-                value = self._of_type(parts[0], None)
-                code.emit(steps.Accumulate(self.target, (), code.total(value.sizes, value.at), span=statement.span))
+                with self.feeding_density():
+                    self.increment(parts[0])
             case "tilde":
-                self._tilde(*parts)
+                self.require_block("`~`", "transformed_parameters" if self._frames[-1].function else "model", "model")
+                with self.feeding_density():
+                    self.tilde(*parts)
             case "effect":
                 self._effect(parts[0])
             case "conditional":
@@ -121,19 +134,13 @@ class Statements(Expressions):
             case _:
                 self._jump(statement)
 
-    def _of_type(self, phrase: Phrase, wanted: Type | None) -> Value:
-        value = self.value(phrase)
-        if value.type == VOID or (wanted and not wanted.accepts(value.type)):
-            raise errors.mistyped(phrase.span, f"{wanted or 'a value'} is needed here, not {value.type}")
-        return value
-
     def start(self, declared: Declared, variable: Value) -> None:
         """Bind the name, and give the variable its first value. Stan's own is not a number."""
         unset = _UNSET_INT if declared.type.base == "int" else UNDEFINED
         first = (
             variable._replace(at=lambda *_: unset)
             if declared.initial is ABSENT
-            else self._of_type(declared.initial, declared.type)
+            else self.of_type(declared.initial, declared.type)
         )
         self.code.assign(variable, first)
         self.bind(declared.name, variable)
@@ -148,26 +155,6 @@ class Statements(Expressions):
         if not target.type.accepts(value.type):
             raise errors.mistyped(right.span, f"a value of type {value.type} cannot be assigned to {target.type}")
         self.code.assign(target, value)
-
-    def _tilde(self, left: Phrase, name: Phrase, arguments: Phrase, bounds: Phrase) -> None:
-        self.require_block("`~`", "transformed_parameters" if self._frames[-1].function else "model", "model")
-        code, outcome, args = self.code, self.value(left), self.values(arguments.parts)
-        own = self.call_own(f"{name.text}_lpdf", [outcome, *args]) or self.call_own(
-            f"{name.text}_lpmf", [outcome, *args]
-        )
-        if not own and name.text not in distributions.names():
-            raise errors.unknown_function(name.span, name.text, distributions.names())
-        parts = [
-            distributions.Terms((), own.at) if own else distributions.log_probability(code, name.text, outcome, args)
-        ]
-        if bounds is not ABSENT:
-            if own or bounds.parts[0].text != "T":
-                raise errors.unsupported(bounds.span, "this truncation")
-            ends = [None if end is ABSENT else self._of_type(end, Type("real")) for end in bounds.parts[1:]]
-            parts.append(distributions.truncation(code, name.text, outcome, args, *ends))
-        for sizes, term in parts:
-            symbols, guard = code.extent(sizes)
-            code.emit(Tilde(symbols, guard, term(*symbols), span=code.span))
 
     def _effect(self, phrase: Phrase) -> None:
         name = phrase.parts[0].text if phrase.form == "call" else ""
@@ -195,44 +182,69 @@ class Statements(Expressions):
                 code.emit(steps.Store(flags["continue_loop"], (), ONE))
             self.scope([body])
 
+        def repeat(holds: Callable[[], Expr], step: Callable[[], None]) -> None:
+            again, turns = code.scalar(when(holds(), 1), "again"), code.scalar(ZERO, "count")
+            with code.collecting() as inner:
+                code.emit(steps.Store(turns, (), turns + 1))
+                code.require(at_most(turns, MOST_TURNS), f"this loop has not ended after {MOST_TURNS:,} turns")
+                step()
+                with code.only_if(going):
+                    code.emit(steps.Store(again, (), when(holds(), 1)))
+            code.emit(steps.While(all_of(equal(again, 1), going), tuple(inner), span=loop.span))
+
+        def turn_at(item: Value) -> None:
+            with self._counting(loop.parts[0], item, is_range=loop.parts[2] is not ABSENT):
+                turn()
+
+        def counted_turn() -> None:
+            turn_at(whole(counter))
+            code.emit(steps.Store(counter, (), counter + 1))
+
         try:
             if loop.form == "while_loop":
-                again, turns = code.scalar(self._truth(loop.parts[0]), "again"), code.scalar(ZERO, "count")
-                with code.collecting() as inner:
-                    code.emit(steps.Store(turns, (), turns + 1))
-                    code.require(at_most(turns, MOST_TURNS), f"this loop has not ended after {MOST_TURNS:,} turns")
-                    turn()
-                    with code.only_if(going):
-                        code.emit(steps.Store(again, (), self._truth(loop.parts[0])))
-                code.emit(steps.While(all_of(equal(again, 1), going), tuple(inner), span=loop.span))
+                repeat(lambda: self.condition(loop.parts[0]), turn)
+            elif _assigned_in(body) & _names_in(loop.parts[2]):  # Stan works out the upper bound at each turn
+                counter = code.scalar(self._end(loop.parts[1]), "counter")
+                repeat(lambda: at_most(counter, self._end(loop.parts[2])), counted_turn)
             else:
-                size, item, stop = self._items(*loop.parts[1:3])
-                self.place.scopes.append({})
-                with code.each([size]) as (position,), code.only_if(going):
-                    self.bind(loop.parts[0], item(position))
-                    turn()
-                    written = code.written()
-                self.place.scopes.pop()
-                if stop.mentions(written):
-                    code.warnings.append(errors.moving_bound(loop.parts[2].span))
+                size, item = self._items(*loop.parts[1:3], _assigned_in(body))
+                with code.each(size) as position, code.only_if(going):
+                    turn_at(item(*position))
         finally:
             self._frames[-1].flags = outer
 
-    def _truth(self, phrase: Phrase) -> Expr:
-        return when(self.condition(phrase), 1)
+    @contextmanager
+    def _counting(self, name: Phrase, item: Value, *, is_range: bool) -> Iterator[None]:
+        outer = self.code.counters
+        self.code.counters = [*outer, (name.text, item.at())] if is_range else outer
+        self.place.scopes.append({})
+        try:
+            self.bind(name, item)
+            yield
+        finally:
+            self.place.scopes.pop()
+            self.code.counters = outer
 
-    def _items(self, first: Phrase, last: Phrase) -> tuple[Expr, Callable[[Expr], Value], Expr]:
-        """How many there are, the one at a position, and a range's upper bound."""
+    def _end(self, phrase: Phrase) -> Expr:
+        return self.typed(phrase, "a loop's bound", whole_number=True)
+
+    def _items(self, first: Phrase, last: Phrase, assigned: set[str]) -> tuple[Indices, Callable[..., Value]]:
+        """How many there are along each axis, and the one at a position."""
         code = self.code
         if last is not ABSENT:
-            start, stop = (self.typed(end, "a loop's bound", whole_number=True) for end in (first, last))
-            start = code.size(start)
-            return code.size(stop - start + 1), lambda position: whole(start + position), stop
+            start, stop = code.size(self._end(first)), self._end(last)
+            return (code.size(stop - start + 1),), lambda position: whole(start + position)
         container = self.value(first)
         if not container.sizes:
             raise errors.mistyped(first.span, f"a loop cannot run over a value of type {container.type}")
-        items = code.copied(apply(code, "to_vector", [container]) if container.type == MATRIX else container)
-        return items.sizes[0], lambda position: indexed(code, items, [whole(position + 1)], "the container"), ZERO
+        # Stan goes through a matrix row by row. It copies a formula's value first, but reads a variable at each turn.
+        items = container if first.form == "name" else code.copied(container)
+
+        def item(*position: Expr) -> Value:
+            value = indexed(code, items, [whole(at + 1) for at in position], "the container")._replace(place=None)
+            return code.copied(value) if first.form == "name" and first.text in assigned else value
+
+        return items.sizes[: 2 if items.type == MATRIX else 1], item
 
     def _jump(self, statement: Phrase) -> None:
         frame = self._frames[-1]
@@ -251,4 +263,4 @@ class Statements(Expressions):
     def _returned(self, statement: Phrase, kind: Type) -> Value:
         if (statement.parts[0] is ABSENT) != (kind == VOID):
             raise errors.mistyped(statement.span, f"this function returns {kind}")
-        return NOTHING if kind == VOID else self._of_type(statement.parts[0], kind)._replace(type=kind, place=None)
+        return NOTHING if kind == VOID else self.of_type(statement.parts[0], kind)._replace(type=kind, place=None)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from codegen.algebra.conditions import as_bracket, equal, negation, when
+from codegen.algebra.conditions import as_bracket, negation, when
 from codegen.algebra.nodes import ONE, Expr, Operand, operand
+from shuffle.stan.floats import is_equal
 
 Indices = tuple[Expr, ...]  # counted from 0
 Location = Callable[..., tuple[Expr, Indices]]  # for an element, the array and the indices to assign
@@ -48,7 +49,19 @@ class Value(NamedTuple):
     def truth(self) -> Expr:
         value = self.at()
         bracket = as_bracket(value)
-        return bracket[0] if bracket and bracket[1] is ONE else negation(equal(value, 0))
+        return bracket[0] if bracket and bracket[1] is ONE else negation(is_equal(value, 0))
+
+
+class Terms(NamedTuple):
+    """A log probability is the sum of `term` over all indices within `sizes`."""
+
+    sizes: Indices
+    term: Callable[..., Expr]
+
+
+def element_of(value: Value, at: Indices) -> Expr:
+    """A scalar goes with every element."""
+    return value.at(*at) if value.sizes else value.at()
 
 
 def everywhere(value: Expr) -> Callable[..., Expr]:

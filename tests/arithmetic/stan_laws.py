@@ -202,7 +202,7 @@ def _near(mean, sd, z):
 
 
 def _gamma_slack(a, x, rate):
-    return a * (1 + abs(log(a)) + abs(log(rate)) + abs(log(x))) if 0 < x < INF else 0
+    return min(a, 1e5) * (1 + abs(log(a)) + abs(log(rate)) + abs(log(x))) if 0 < x < INF else 0
 
 
 def _count_slack(x, *_):
@@ -277,7 +277,7 @@ LAWS = {
         _beta,
         lambda x, a, b: _beta_tails(x, 1 - x, a, b),
         lambda z, a, b: 1 / (1 + b / _near(a, a**0.5, z)),
-        slack=lambda x, a, b: 40 * min(a, b),
+        slack=lambda x, a, b: 40 * min(a + b, 2e5),
     ),
     "beta_proportion": Law(
         "share shape",
@@ -285,7 +285,7 @@ LAWS = {
         lambda x, m, k: _beta(x, m * k, (1 - m) * k),
         lambda x, m, k: _beta_tails(x, 1 - x, m * k, (1 - m) * k),
         lambda z, m, k: 1 / (1 + (1 - m) * k / _near(m * k, (m * k) ** 0.5, z)),
-        slack=lambda x, m, k: 40 * k * min(m, 1 - m),
+        slack=lambda x, m, k: 40 * min(k, 2e5),
     ),
     "uniform": Law("place place", "any", _uniform, _uniform_tails, lambda z, a, b: (a + b) / 2 + (b - a) * z / 4),
     "weibull": Law(

@@ -40,7 +40,7 @@ def double(x):
 class Run:
     def __init__(self, point, decisions=None, shake=None):
         self.point, self.values, self.target = point, {}, mpf(0)
-        self.in_doubles = decisions is None
+        self.in_doubles, self.leaves_range = decisions is None, False
         self.decisions = [] if decisions is None else iter(decisions)
         self._shake = None if shake is None else random.Random(shake)
 
@@ -48,6 +48,7 @@ class Run:
         """`slack` is the size of the terms that Stan's own formula adds up to get x."""
         x = mpf(x)
         if self.in_doubles:
+            self.leaves_range |= bool(x) and mp.isfinite(x) and not 1e-305 < abs(x) < 1e305
             return double(x)
         if not self._shake:
             return x

@@ -59,7 +59,7 @@ class Truth:
         self.program, self.point = program, point
         first = Run(list(map(mpf, point)))
         self.in_doubles, self._decisions = evaluate(program, first), first.decisions
-        self.exact = self._run()
+        self.exact, self._leaves_range = self._run(), first.leaves_range
         if self.exact.refused_in != self.in_doubles.refused_in:
             raise Unsure
         self.has_density = self.exact.refused_in in ("", "generated quantities")
@@ -98,7 +98,9 @@ class Truth:
 
     def slope_tolerance(self, axis, slope):
         others = [other for other in self._shaken(lambda shake: self.slope(axis, shake)) if other is not None]
-        if not others or not abs(self.slope(axis, side=-1) - slope) <= 1e-9 * abs(slope) + 1e-12:
+        if self._leaves_range or not others:
+            return INF
+        if not abs(self.slope(axis, side=-1) - slope) <= 1e-9 * abs(slope) + 1e-12:
             return INF
         if not self.tolerance(("lp__", 0)) < 1e-3 * (1 + abs(self.exact.values["lp__", 0])):
             return INF

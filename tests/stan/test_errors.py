@@ -69,11 +69,6 @@ def test_a_fraction_of_two_ints_is_warned_of(stan):
     assert (warning.code, warning.hint) == ("whole-division", "write `1.0 / 2`")
 
 
-def test_a_loop_that_changes_its_own_bound_is_warned_of(stan):
-    source = "model { int n = 3; vector[n] v; for (i in 1:rows(v)) v[i] = n;\nfor (i in 1:n) if (i > 1) n = 2; }"
-    assert [(warning.code, warning.span.line) for warning in stan(source).check().warnings] == [("stan-differs", 2)]
-
-
 DECLARED = (
     "data { int<lower=1> N; array[N] int<lower=0, upper=1> y; simplex[2] p; }"
     " parameters { real x; } model { x ~ normal(0, 1); }"
@@ -112,7 +107,7 @@ def test_a_parameter_out_of_range_gives_no_density(stan_module):
 
 def test_a_start_that_cannot_be_found_names_the_reason(stan_module):
     module = stan_module("data { real s; } parameters { real x; }\nmodel { x ~ normal(0, s); }")
-    with pytest.raises(module.RunError, match="no start was found.*the sd of normal is not positive") as caught:
+    with pytest.raises(module.RunError, match="no start was found.*the sd of normal, `s`, is not positive") as caught:
         module.Model({"s": -1}, jit=False).draw()
     assert caught.value.line == 2
 

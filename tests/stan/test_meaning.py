@@ -15,7 +15,7 @@ VALUES = {
     "fmax(undefined, 1) + fmin(2, undefined)": 3,
     "sqrt(-half)": nan,
     "student_t_lccdf(half | 9e15 * half, 0, 1)": log(erfc(0.5**1.5) / 2),
-    "beta_lcdf(half | 1e308, 3)": nan,
+    "beta_lcdf(half | 1e308, 3)": 1e308 * log(0.5),
     "tgamma(-half)": gamma(-0.5),
     "tgamma(-0.5)": gamma(-0.5),
     "lgamma(-3 * half)": lgamma(-1.5),
@@ -39,6 +39,7 @@ ASSIGNMENTS = {
     "array[2, 2] int @ = {{1, 1}, {5, 5}}; @[@[1, 1]] = {2, 9};": [[2, 9], [5, 5]],
     "vector[3] @ = [1, 2, 5]'; @ = @ / sum(@); @ = reverse(@);": [5 / 8, 2 / 8, 1 / 8],
     "int @ = 0; for (i in three:1) @ += 1; for (i in -1:1) @ += 10;": 30,
+    "int @ = 0; { int n = 9; for (i in 1:n) { n -= 2; if (i == 2) continue; @ += i; } }": 4,
 }
 
 

@@ -41,7 +41,7 @@ def test_a_planted_bug_in_a_pass_is_caught(stan, monkeypatch, source, name, plan
 
 
 def test_a_wrong_derivative_is_caught(stan, monkeypatch):
-    monkeypatch.setitem(gradients.PARTIALS, "log", lambda y, x: (ONE,))
+    monkeypatch.setitem(gradients.PARTIALS, "exp", lambda y, x: (ONE,))
     assert refuted(stan(SCALE)) == ["gradient = finite differences"]
 
 

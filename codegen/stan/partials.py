@@ -1,0 +1,56 @@
+"""The partial derivatives of the functions that only Stan programs call."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from codegen.algebra.arithmetic import call
+from codegen.algebra.nodes import ONE, ZERO, Expr
+from codegen.algebra.verbatim import verbatim
+
+
+def _over(a: Expr | float, b: Expr) -> Expr:
+    """A quotient that is not merged with the factors around it, whose product might overflow."""
+    return verbatim("/", a, b)
+
+
+def _rising_slope(x: Expr, n: Expr) -> Expr:
+    return call("rising_slope", x, n, verbatim("+", x, n))
+
+
+def _of_beta_kernel(_: Expr, a: Expr, b: Expr, x: Expr, y: Expr) -> tuple[Expr, ...]:
+    """It is a sum of three gamma kernels. The slopes in x and in y count only along x + y = 1."""
+    n = verbatim("+", a, b)
+    first, second = (call("gamma_kernel_slope", shape, verbatim("*", n, at)) for shape, at in ((a, x), (b, y)))
+    whole, excess = call("gamma_kernel_slope", n, n), verbatim("-", verbatim("*", a, y), verbatim("*", b, x))
+    return first - whole, second - whole, _over(excess, x), _over(-excess, y)
+
+
+FURTHER_PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
+    "frozen": lambda y, x: (ZERO,),
+    "round_half_away": lambda y, x: (ZERO,),
+    "log2": lambda y, x: (1 / x / math.log(2),),
+    "log10": lambda y, x: (1 / x / math.log(10),),
+    "cbrt": lambda y, x: (_over(1 / 3, y**2),),
+    "hypot": lambda y, a, b: (_over(a, y), _over(b, y)),
+    "tan": lambda y, x: (1 + y**2,),
+    "sinh": lambda y, x: (call("cosh", x),),
+    "cosh": lambda y, x: (call("sinh", x),),
+    "logit": lambda y, p: (1 / p / (1 - p),),
+    "log1m_exp": lambda y, x: (_over(-ONE, call("expm1", -x)),),
+    "log_diff_exp": lambda y, a, b: (
+        _over(-ONE, call("expm1", verbatim("-", b, a))),
+        _over(-ONE, call("expm1", verbatim("-", a, b))),
+    ),
+    "tgamma": lambda y, x: (y * call("log_abs_gamma_slope", x),),
+    "log_abs_gamma": lambda y, x: (call("log_abs_gamma_slope", x),),
+    "log_beta": lambda y, a, b: (-_rising_slope(a, b), -_rising_slope(b, a)),
+    "log_gamma_kernel": lambda y, a, x: (call("gamma_kernel_slope", a, x), _over(verbatim("-", a, x), x)),
+    "log_beta_kernel": _of_beta_kernel,
+    "log_of_rest": lambda y, part, rest: (ZERO, 1 / rest),
+    "log_normal_cdf": lambda y, z: (call("normal_hazard", z),),
+    "log_cauchy_cdf": lambda y, z: (call("exp", -y - 2 * call("log", call("hypot", 1, z))) / math.pi,),
+    "log_gamma_tail": lambda y, *args: (call("gamma_tail_slope", *args, 1), call("gamma_tail_slope", *args, 0), ZERO),
+    "log_beta_tails": lambda y, *args: (*(call("beta_tail_slope", *args, n) for n in range(4)), ZERO),
+}

@@ -1,0 +1,210 @@
+"""Stan's distributions of scalars, as readings of the table's families with Stan's parameters and Stan's checks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from codegen.algebra.arithmetic import call, lgamma, log
+from codegen.algebra.conditions import all_of, choose, in_range
+from codegen.algebra.families import EVERY_FAMILY
+from codegen.algebra.laws import Formulas
+from codegen.algebra.nodes import ONE, ZERO, Expr
+from shuffle.stan.floats import as_real, computed, is_at_most, is_below
+from shuffle.stan.ranges import (
+    COUNT,
+    FINITE,
+    LOGIT,
+    NOT_NEGATIVE,
+    NUMBER,
+    OPEN_UNIT,
+    POSITIVE,
+    UNIT,
+    Range,
+)
+from shuffle.stan.scalar_functions import log_choose
+from shuffle.stan.tails import standardised
+from typing_rules.distributions import LOG_PI, Family, Support
+
+_LARGE = 1e5  # of a shape: below it, the table's formula is good to 1e-9
+
+
+class Law(NamedTuple):
+    family_name: str
+    outcome: Range  # outside it, an outcome is an error
+    parameters: dict[str, Range]
+    reading: Callable[..., Sequence[Expr]] = lambda *parameters: parameters  # the family's, from Stan's
+    support: Callable[..., Expr] | None = None  # of the outcome and the family's parameters: elsewhere, no density
+
+    @property
+    def family(self) -> Family:
+        return EVERY_FAMILY[self.family_name]
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.family.support in (Support.BOOL, Support.COUNT, Support.UP_TO_FIRST)
+
+
+def _exp(x: Expr) -> Expr:
+    return call("exp", x)
+
+
+def _half(x: Expr) -> Expr:
+    return computed("*", x, 0.5)
+
+
+def _is_positive(x: Expr, *_: Expr) -> Expr:
+    return POSITIVE.holds(x)
+
+
+_LOCATED = {"location": FINITE, "scale": POSITIVE}
+_SHAPES = {"a": POSITIVE, "b": POSITIVE}
+_DF = {"df": POSITIVE}
+LAWS = {
+    "normal": Law("normal", NUMBER, {"mean": FINITE, "sd": POSITIVE}),
+    "std_normal": Law("normal", NUMBER, {}, lambda: (ZERO, ONE)),
+    "student_t": Law("student_t", NUMBER, _DF | _LOCATED),
+    "cauchy": Law("cauchy", NUMBER, _LOCATED),
+    "double_exponential": Law("double_exponential", FINITE, _LOCATED),
+    "logistic": Law("logistic", FINITE, _LOCATED),
+    "gumbel": Law("gumbel", NUMBER, _LOCATED),
+    "lognormal": Law("lognormal", NOT_NEGATIVE, _LOCATED, support=_is_positive),
+    "exponential": Law("exponential", NOT_NEGATIVE, {"rate": POSITIVE}),
+    "gamma": Law("gamma", POSITIVE, {"shape": POSITIVE, "rate": POSITIVE}),
+    "chi_square": Law("gamma", NOT_NEGATIVE, _DF, lambda df: (_half(df), ONE / 2)),
+    "inv_gamma": Law("inv_gamma", NUMBER, {"shape": POSITIVE, "scale": POSITIVE}, support=_is_positive),
+    "inv_chi_square": Law("inv_gamma", NUMBER, _DF, lambda df: (_half(df), ONE / 2), _is_positive),
+    "scaled_inv_chi_square": Law(
+        "inv_gamma",
+        NUMBER,
+        _DF | {"scale": POSITIVE},
+        lambda df, s: (_half(df), computed("*", computed("*", _half(df), s), s)),
+        _is_positive,
+    ),
+    "beta": Law("beta", UNIT, _SHAPES),
+    "beta_proportion": Law(
+        "beta",
+        UNIT,
+        {"mean": OPEN_UNIT, "precision": POSITIVE},
+        lambda mean, kappa: (computed("*", mean, kappa), computed("*", 1 - mean, kappa)),
+    ),
+    "uniform": Law(
+        "uniform",
+        NUMBER,
+        {"lower end": FINITE, "upper end": FINITE},
+        support=lambda x, low, high: all_of(is_at_most(low, x), is_at_most(x, high)),
+    ),
+    "weibull": Law(
+        "weibull", FINITE, {"shape": POSITIVE, "scale": POSITIVE}, support=lambda x, *_: NOT_NEGATIVE.holds(x)
+    ),
+    "pareto": Law(
+        "pareto", NUMBER, {"minimum": POSITIVE, "shape": POSITIVE}, support=lambda x, least, _: is_at_most(least, x)
+    ),
+    "bernoulli": Law("flip", UNIT._replace(words="0 or 1"), {"p": UNIT}),
+    "bernoulli_logit": Law("flip_logit", UNIT._replace(words="0 or 1"), {"logit": NUMBER}),
+    "binomial": Law("binomial", COUNT, {"n": COUNT, "p": UNIT}),
+    "binomial_logit": Law("binomial", COUNT, {"n": COUNT, "logit": LOGIT}, lambda n, x: (n, call("logistic", x))),
+    "poisson": Law("poisson", COUNT, {"rate": NOT_NEGATIVE}),
+    "poisson_log": Law("poisson", COUNT, {"log rate": NUMBER}, lambda x: (_exp(x),)),
+    "neg_binomial": Law(
+        "negative_binomial", COUNT, {"shape": POSITIVE, "rate": POSITIVE}, lambda a, rate: (computed("/", a, rate), a)
+    ),
+    "neg_binomial_2": Law("negative_binomial", COUNT, {"mean": POSITIVE, "dispersion": POSITIVE}),
+    "neg_binomial_2_log": Law(
+        "negative_binomial", COUNT, {"log mean": LOGIT, "dispersion": POSITIVE}, lambda x, phi: (_exp(x), phi)
+    ),
+    "beta_binomial": Law("beta_binomial", NUMBER, {"n": COUNT} | _SHAPES, support=lambda x, n, *_: in_range(x, n + 1)),
+}
+
+
+def log_density(family: Family, x: Expr, parameters: Sequence[Expr], rows: Sequence[Expr]) -> Expr:
+    """On the support. `rows` are the symbols that range over a container's elements."""
+
+    def by_size(shapes: Sequence[Expr], plain: Expr, careful: Expr) -> Expr:
+        """The plain formula is the quicker, but a choice for each row would split the loop over them in two."""
+        if any(shape.mentions(rows) for shape in shapes):
+            return careful
+        return choose(all_of(*(is_below(shape, _LARGE) for shape in shapes)), plain, careful)
+
+    formula = _FORMULAS.get(family.name)
+    plain: Expr = family.log_density(Formulas(None), x, *parameters)
+    return formula(by_size, plain, x, *parameters) if formula else plain
+
+
+BySize = Callable[[Sequence[Expr], Expr, Expr], Expr]
+
+
+def _rising(x: Expr, n: Expr) -> Expr:
+    """lgamma(x + n) - lgamma(x)."""
+    return call("log_rising", computed("()", x), computed("()", n), computed("+", x, n))
+
+
+def _kernel(shape: Expr, x: Expr) -> Expr:
+    return call("log_gamma_kernel", computed("()", shape), computed("()", x))
+
+
+def _log_probability(x: Expr) -> Expr:
+    return call("log_probability", x)
+
+
+def _student_t(by_size: BySize, plain: Expr, x: Expr, df: Expr, at: Expr, scale: Expr) -> Expr:
+    z = standardised(x, at, scale)
+    constant = -call("log_beta", _half(df), 0.5) - log(df) / 2 - log(scale)
+    return constant - (df + 1) / 2 * log(1 + computed("/", computed("*", z, z), df))
+
+
+def _cauchy(by_size: BySize, plain: Expr, x: Expr, at: Expr, scale: Expr) -> Expr:
+    z = standardised(x, at, scale)
+    return -log(1 + computed("*", z, z)) - log(scale) - LOG_PI
+
+
+def _gamma(by_size: BySize, plain: Expr, x: Expr, shape: Expr, rate: Expr) -> Expr:
+    plain += (shape - 1) * (_log_probability(x)) - (shape - 1) * log(x)
+    return by_size([shape], plain, choose(is_below(0, x), _kernel(shape, computed("*", rate, x)) - log(x), plain))
+
+
+def _inverse_gamma(by_size: BySize, plain: Expr, x: Expr, shape: Expr, scale: Expr) -> Expr:
+    return by_size([shape], plain, _kernel(shape, computed("/", scale, x)) - log(x))
+
+
+def _beta(by_size: BySize, plain: Expr, x: Expr, a: Expr, b: Expr) -> Expr:
+    at_an_end = plain - lgamma(a + b) + lgamma(a) + lgamma(b) - call("log_beta", a, b)
+    inside = call("log_beta_kernel", *(computed("()", operand) for operand in (a, b, x, 1 - x))) - log(x) - log(1 - x)
+    return by_size([a, b], plain, choose(all_of(is_below(0, x), is_below(x, 1)), inside, at_an_end))
+
+
+def _weibull(by_size: BySize, plain: Expr, x: Expr, k: Expr, scale: Expr) -> Expr:
+    return log(k) + (k - 1) * _log_probability(x) - k * log(scale) - call("pow", computed("/", x, scale), k)
+
+
+def _ways(n: Expr, x: Expr) -> Expr:
+    return computed("()", log_choose(as_real(n), as_real(x)))
+
+
+def _binomial(by_size: BySize, plain: Expr, x: Expr, n: Expr, p: Expr) -> Expr:
+    return _ways(n, x) + x * _log_probability(p) + (n - x) * _log_probability(1 - p)
+
+
+def _negative_binomial(by_size: BySize, plain: Expr, x: Expr, mean: Expr, phi: Expr) -> Expr:
+    common = x * _log_probability(mean) - lgamma(x + 1)
+    quick = lgamma(computed("+", x, phi)) - lgamma(computed("()", phi)) + phi * log(phi) - (x + phi) * log(mean + phi)
+    careful = _rising(phi, x) - x * log(phi) - (x + phi) * call("log1p", computed("/", mean, phi))
+    return common + by_size([phi], quick, careful)
+
+
+def _beta_binomial(by_size: BySize, plain: Expr, x: Expr, n: Expr, a: Expr, b: Expr) -> Expr:
+    return _ways(n, x) + _rising(a, x) + _rising(b, n - x) - _rising(computed("+", a, b), n)
+
+
+# The table's formulas are spelt so that conjugacy can be read from them, and some cancel where a shape is large.
+_FORMULAS: dict[str, Callable[..., Expr]] = {
+    "student_t": _student_t,
+    "cauchy": _cauchy,
+    "gamma": _gamma,
+    "inv_gamma": _inverse_gamma,
+    "beta": _beta,
+    "weibull": _weibull,
+    "binomial": _binomial,
+    "negative_binomial": _negative_binomial,
+    "beta_binomial": _beta_binomial,
+}

@@ -48,6 +48,11 @@ def _numbers(name: str, value: Any, shape: tuple[int, ...], source: str) -> NDAr
     return array.astype(np.float64).reshape(shape)
 
 
+def _never_empty(array: NDArray[Any]) -> NDArray[Any]:
+    """Generated code may read an element ahead of the guard that would have spared it."""
+    return array if array.size else np.zeros([max(size, 1) for size in array.shape], array.dtype)
+
+
 def _subscript(at: Iterable[Any]) -> str:
     return f"[{text}]" if (text := ",".join(str(index + 1) for index in at)) else ""
 
@@ -95,8 +100,13 @@ class DensityRunner(Workspace):
             raise _lacking(f"the data has no value for {name}", name, unused)
         array = _numbers(name, unused.pop(name, []), shape, "the data")
         _refuse(name, array, whole & ((array != np.floor(array)) | (abs(array) >= 2**31)), "an int is needed")
-        array = np.array(array, np.int64 if whole else np.float64, order="C")
+        array = _never_empty(np.array(array, np.int64 if whole else np.float64, order="C"))
         self._arguments[identifier] = array if shape else array[()]
+
+    def _argument(self, name: str, given: Mapping[str, Any]) -> Any:
+        if name not in self._arguments:
+            self._arguments[name] = _never_empty(super()._argument(name, given))
+        return self._arguments[name]
 
     def _run(self, function: Any, *args: Any, must_pass: bool = False, **options: Any) -> Any:
         """Call a function, starting it again with more room for as long as it asks for that."""

@@ -4,8 +4,18 @@ import math
 
 import numpy as np
 
+from codegen.runtime.differences import deviance
+from codegen.runtime.large_shapes import quick_gamma_tail, saddlepoint_tail
 from codegen.runtime.numerics import digamma, lgamma, log
-from codegen.runtime.special import log_one_less_exp
+from codegen.runtime.special import (
+    beta_tail_slope,
+    gamma_tail_slope,
+    log_beta_kernel,
+    log_beta_tails,
+    log_gamma_kernel,
+    log_gamma_tail,
+    log_one_less_exp,
+)
 
 
 def infinity() -> float:
@@ -135,3 +145,46 @@ def log_abs_gamma(x: float) -> float:
 
 def log_abs_gamma_slope(x: float) -> float:
     return digamma(x) if x > 0 else digamma(1 - x) - math.pi / tan(math.pi * (x - floor(x + 0.5)))
+
+
+def _is_nearly_normal(shape: float, excess: float) -> bool:
+    """There a series is long, and the saddlepoint is as good."""
+    return shape > 1e9 and abs(excess) < 1e-3 * shape
+
+
+def _growth_rate(shape: float, excess: float) -> float:
+    """log(1 + excess / shape) / excess, by which a shape moves a saddlepoint's tail as against its outcome."""
+    return math.log1p(excess / shape) / excess if excess else 1 / shape
+
+
+def gamma_tail(shape: float, x: float, upper: int) -> float:
+    """The log of one."""
+    a, z, side = 1.0 * shape, 1.0 * x, upper == 1
+    return np.float64(quick_gamma_tail(a, z, side) if _is_nearly_normal(a, z - a) else log_gamma_tail(a, z, side))
+
+
+def gamma_tail_partial(shape: float, x: float, upper: int, in_shape: int) -> float:
+    a, z = 1.0 * shape, 1.0 * x
+    if not _is_nearly_normal(a, z - a):
+        return gamma_tail_slope(a, z, upper == 1, in_shape == 1)
+    hazard = (1 - 2 * upper) * math.exp(log_gamma_kernel(a, z) - gamma_tail(a, z, upper))
+    return np.float64(-hazard * _growth_rate(a, z - a) if in_shape else hazard / z)
+
+
+def beta_tail(a: float, b: float, x: float, y: float, upper: int) -> float:
+    """The log of one, where y is 1 - x."""
+    n, excess = a + b, b * x - a * y
+    if not _is_nearly_normal(min(a, b), excess):
+        return np.float64(log_beta_tails(a, b, x, y, upper == 1))
+    fall, spread = deviance(a, n * x, -excess) + deviance(b, n * y, excess), math.sqrt(a / n * b)
+    return np.float64(saddlepoint_tail(fall, excess / spread, (b - a) / n / (3 * spread), upper == 1))
+
+
+def beta_tail_partial(a: float, b: float, x: float, y: float, upper: int, operand: int) -> float:
+    excess = b * x - a * y
+    if not _is_nearly_normal(min(a, b), excess):
+        return beta_tail_slope(a, b, x, y, upper == 1, operand)
+    hazard = (1 - 2 * upper) * math.exp(log_beta_kernel(a, b, x, y) - beta_tail(a, b, x, y, upper))
+    if operand < 2:
+        return np.float64(hazard * (_growth_rate(b, -excess) if operand else -_growth_rate(a, excess)))
+    return np.float64(hazard / x / y if operand == 2 else 0.0)

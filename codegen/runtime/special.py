@@ -9,7 +9,7 @@ from codegen.runtime.differences import deviance, log_of_rest, log_rising, risin
 from codegen.runtime.numerics import TINY, digamma, lgamma, log
 
 MOST_SERIES_TERMS = 10_000_000
-GREATEST_SHAPE = 1e12  # beyond it, a tail near the mean needs more terms than that
+GREATEST_SHAPE = 1e12  # beyond it, a tail near the mean needs more terms than that; see `large_shapes`
 NUDGE = 1e-20  # the relative size of a complex step
 
 

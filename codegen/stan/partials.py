@@ -51,6 +51,6 @@ FURTHER_PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "log_of_rest": lambda y, part, rest: (ZERO, 1 / rest),
     "log_normal_cdf": lambda y, z: (call("normal_hazard", z),),
     "log_cauchy_cdf": lambda y, z: (call("exp", -y - 2 * call("log", call("hypot", 1, z))) / math.pi,),
-    "log_gamma_tail": lambda y, *args: (call("gamma_tail_slope", *args, 1), call("gamma_tail_slope", *args, 0), ZERO),
-    "log_beta_tails": lambda y, *args: (*(call("beta_tail_slope", *args, n) for n in range(4)), ZERO),
+    "gamma_tail": lambda y, *args: (call("gamma_tail_partial", *args, 1), call("gamma_tail_partial", *args, 0), ZERO),
+    "beta_tail": lambda y, *args: (*(call("beta_tail_partial", *args, n) for n in range(4)), ZERO),
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from codegen.algebra.arithmetic import call, lgamma, log
@@ -24,7 +24,8 @@ from shuffle.stan.ranges import (
 )
 from shuffle.stan.scalar_functions import log_choose
 from shuffle.stan.tails import standardised
-from typing_rules.distributions import LOG_PI, Family, Support
+from shuffle.stan.values import Indices
+from typing_rules.distributions import HALF_LOG_TAU, Family, Support
 
 _LARGE = 1e5  # of a shape: below it, the table's formula is good to 1e-9
 
@@ -117,63 +118,76 @@ LAWS = {
 }
 
 
-def log_density(family: Family, x: Expr, parameters: Sequence[Expr], rows: Sequence[Expr]) -> Expr:
+def log_density(family: Family, x: Expr, parameters: Sequence[Expr], rows: Indices) -> Expr:
     """On the support. `rows` are the symbols that range over a container's elements."""
-
-    def by_size(shapes: Sequence[Expr], plain: Expr, careful: Expr) -> Expr:
-        """The plain formula is the quicker, but a choice for each row would split the loop over them in two."""
-        if any(shape.mentions(rows) for shape in shapes):
-            return careful
-        return choose(all_of(*(is_below(shape, _LARGE) for shape in shapes)), plain, careful)
-
-    formula = _FORMULAS.get(family.name)
-    plain: Expr = family.log_density(Formulas(None), x, *parameters)
-    return formula(by_size, plain, x, *parameters) if formula else plain
+    if family.name in _FORMULAS:
+        return _FORMULAS[family.name](rows, x, *parameters)
+    return _of_table(family.name, x, *parameters)
 
 
-BySize = Callable[[Sequence[Expr], Expr, Expr], Expr]
+def _of_table(family: str, *args: Expr) -> Expr:
+    formula: Expr = EVERY_FAMILY[family].log_density(Formulas(None), *args)
+    return formula
+
+
+def _by_size(rows: Indices, shapes: Sequence[Expr], plain: Expr, careful: Expr) -> Expr:
+    """The plain formula is the quicker, but a choice for each row would split the loop over them in two."""
+    if any(shape.mentions(rows) for shape in shapes):
+        return careful
+    return choose(all_of(*(is_below(shape, _LARGE) for shape in shapes)), plain, careful)
+
+
+def _whole(*operands: Expr) -> Iterator[Expr]:
+    """Each as one number, which the algebra does not take apart."""
+    return (computed("()", operand) for operand in operands)
 
 
 def _rising(x: Expr, n: Expr) -> Expr:
     """lgamma(x + n) - lgamma(x)."""
-    return call("log_rising", computed("()", x), computed("()", n), computed("+", x, n))
-
-
-def _kernel(shape: Expr, x: Expr) -> Expr:
-    return call("log_gamma_kernel", computed("()", shape), computed("()", x))
+    return call("log_rising", *_whole(x, n), computed("+", x, n))
 
 
 def _log_probability(x: Expr) -> Expr:
     return call("log_probability", x)
 
 
-def _student_t(by_size: BySize, plain: Expr, x: Expr, df: Expr, at: Expr, scale: Expr) -> Expr:
-    z = standardised(x, at, scale)
+def _normal(rows: Indices, x: Expr, mean: Expr, sd: Expr) -> Expr:
+    """A sum over rows is divided by the variance just once, so its terms are scaled first to keep them in range."""
+    if sd.op == "number" or sd.mentions(rows) or not (x - mean).mentions(rows):
+        return _of_table("normal", x, mean, sd)
+    unit = call("frozen", computed("/", 1, sd))
+    return -(computed("*", x - mean, unit) ** 2) / computed("*", sd, unit) ** 2 / 2 - log(sd) - HALF_LOG_TAU
+
+
+def _located(family: str) -> Callable[..., Expr]:
+    """By the standardised outcome, whose powers stay in range where those of the scale do not."""
+    return lambda rows, x, at, scale: _of_table(family, standardised(x, at, scale), ZERO, ONE) - log(scale)
+
+
+def _student_t(rows: Indices, x: Expr, df: Expr, at: Expr, scale: Expr) -> Expr:
     constant = -call("log_beta", _half(df), 0.5) - log(df) / 2 - log(scale)
-    return constant - (df + 1) / 2 * log(1 + computed("/", computed("*", z, z), df))
+    return constant - (df + 1) / 2 * log(1 + computed("/", standardised(x, at, scale) ** 2, df))
 
 
-def _cauchy(by_size: BySize, plain: Expr, x: Expr, at: Expr, scale: Expr) -> Expr:
-    z = standardised(x, at, scale)
-    return -log(1 + computed("*", z, z)) - log(scale) - LOG_PI
+def _gamma(rows: Indices, x: Expr, shape: Expr, rate: Expr) -> Expr:
+    plain = shape * log(rate) - lgamma(shape) + (shape - 1) * _log_probability(x) - rate * x
+    inside = call("log_gamma_kernel", *_whole(shape), computed("*", rate, x)) - log(x)
+    return _by_size(rows, [shape], plain, choose(is_below(0, x), inside, plain))
 
 
-def _gamma(by_size: BySize, plain: Expr, x: Expr, shape: Expr, rate: Expr) -> Expr:
-    plain += (shape - 1) * (_log_probability(x)) - (shape - 1) * log(x)
-    return by_size([shape], plain, choose(is_below(0, x), _kernel(shape, computed("*", rate, x)) - log(x), plain))
+def _inverse_gamma(rows: Indices, x: Expr, shape: Expr, scale: Expr) -> Expr:
+    ratio = computed("/", scale, x)
+    plain = shape * log(scale) - lgamma(shape) - (shape + 1) * log(x) - ratio
+    return _by_size(rows, [shape], plain, call("log_gamma_kernel", *_whole(shape), ratio) - log(x))
 
 
-def _inverse_gamma(by_size: BySize, plain: Expr, x: Expr, shape: Expr, scale: Expr) -> Expr:
-    return by_size([shape], plain, _kernel(shape, computed("/", scale, x)) - log(x))
+def _beta(rows: Indices, x: Expr, a: Expr, b: Expr) -> Expr:
+    plain = (a - 1) * _log_probability(x) + (b - 1) * _log_probability(1 - x) - call("log_beta", a, b)
+    inside = call("log_beta_kernel", *_whole(a, b, x, 1 - x)) - log(x) - log(1 - x)
+    return _by_size(rows, [a, b], plain, choose(all_of(is_below(0, x), is_below(x, 1)), inside, plain))
 
 
-def _beta(by_size: BySize, plain: Expr, x: Expr, a: Expr, b: Expr) -> Expr:
-    at_an_end = plain - lgamma(a + b) + lgamma(a) + lgamma(b) - call("log_beta", a, b)
-    inside = call("log_beta_kernel", *(computed("()", operand) for operand in (a, b, x, 1 - x))) - log(x) - log(1 - x)
-    return by_size([a, b], plain, choose(all_of(is_below(0, x), is_below(x, 1)), inside, at_an_end))
-
-
-def _weibull(by_size: BySize, plain: Expr, x: Expr, k: Expr, scale: Expr) -> Expr:
+def _weibull(rows: Indices, x: Expr, k: Expr, scale: Expr) -> Expr:
     return log(k) + (k - 1) * _log_probability(x) - k * log(scale) - call("pow", computed("/", x, scale), k)
 
 
@@ -181,25 +195,25 @@ def _ways(n: Expr, x: Expr) -> Expr:
     return computed("()", log_choose(as_real(n), as_real(x)))
 
 
-def _binomial(by_size: BySize, plain: Expr, x: Expr, n: Expr, p: Expr) -> Expr:
+def _binomial(rows: Indices, x: Expr, n: Expr, p: Expr) -> Expr:
     return _ways(n, x) + x * _log_probability(p) + (n - x) * _log_probability(1 - p)
 
 
-def _negative_binomial(by_size: BySize, plain: Expr, x: Expr, mean: Expr, phi: Expr) -> Expr:
-    common = x * _log_probability(mean) - lgamma(x + 1)
-    quick = lgamma(computed("+", x, phi)) - lgamma(computed("()", phi)) + phi * log(phi) - (x + phi) * log(mean + phi)
+def _negative_binomial(rows: Indices, x: Expr, mean: Expr, phi: Expr) -> Expr:
+    plain = lgamma(computed("+", x, phi)) - lgamma(*_whole(phi)) + phi * log(phi) - (x + phi) * log(mean + phi)
     careful = _rising(phi, x) - x * log(phi) - (x + phi) * call("log1p", computed("/", mean, phi))
-    return common + by_size([phi], quick, careful)
+    return x * _log_probability(mean) - lgamma(x + 1) + _by_size(rows, [phi], plain, careful)
 
 
-def _beta_binomial(by_size: BySize, plain: Expr, x: Expr, n: Expr, a: Expr, b: Expr) -> Expr:
+def _beta_binomial(rows: Indices, x: Expr, n: Expr, a: Expr, b: Expr) -> Expr:
     return _ways(n, x) + _rising(a, x) + _rising(b, n - x) - _rising(computed("+", a, b), n)
 
 
 # The table's formulas are spelt so that conjugacy can be read from them, and some cancel where a shape is large.
 _FORMULAS: dict[str, Callable[..., Expr]] = {
+    **{family: _located(family) for family in ("cauchy", "double_exponential", "logistic", "gumbel")},
+    "normal": _normal,
     "student_t": _student_t,
-    "cauchy": _cauchy,
     "gamma": _gamma,
     "inv_gamma": _inverse_gamma,
     "beta": _beta,

@@ -207,7 +207,7 @@ class Statements(Increments):
                 counter = code.scalar(self._end(loop.parts[1]), "counter")
                 repeat(lambda: at_most(counter, self._end(loop.parts[2])), counted_turn)
             else:
-                size, item = self._items(*loop.parts[1:3], _assigned_in(body))
+                size, item = self._items(loop.parts[1], loop.parts[2], _assigned_in(body))
                 with code.each(size) as position, code.only_if(going):
                     turn_at(item(*position))
         finally:

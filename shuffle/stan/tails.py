@@ -59,13 +59,13 @@ def _student_tail(z: Expr, df: Expr) -> Expr:
 
 
 def _gamma(x: Expr, shape: Expr) -> Tails:
-    return call("log_gamma_tail", shape, x, 0), call("log_gamma_tail", shape, x, 1)
+    return call("gamma_tail", shape, x, 0), call("gamma_tail", shape, x, 1)
 
 
 def _beta(a: Expr, b: Expr, x: Expr, y: Expr) -> Tails:
     """y is 1 - x."""
     a, b, x, y = (computed("()", operand) for operand in (a, b, x, y))
-    return call("log_beta_tails", a, b, x, y, 0), call("log_beta_tails", a, b, x, y, 1)
+    return call("beta_tail", a, b, x, y, 0), call("beta_tail", a, b, x, y, 1)
 
 
 def _beta_of_odds(a: Expr, b: Expr, top: Expr, bottom: Expr) -> Tails:

@@ -169,7 +169,7 @@ class _Trial:
         yield from self._gradient_claims(position)
 
     def _jacobians(self, call: Call, position: Floats) -> tuple[float, float]:
-        def values(at: Floats) -> Floats:
+        def values(at: Floats) -> Any:
             return self._constrained(call, at)[0][self._free]
 
         with np.errstate(all="ignore"):

@@ -95,6 +95,8 @@ def _beta_tails(x, y, a, b):
         return _beta_tails(y, x, b, a)[::-1]
     if x == 0:
         return -INF, mpf(0)
+    if min(a, b) < 1e-4:  # the docs say that these lose digits
+        raise Unsure
     front = a * log(x) + b * log1p(-x) - log(a) - lbeta(a, b)
     lower = front + log(_summed(lambda n: (a + b + n) * x / (a + n + 1)))
     if lower > -1e-25:

@@ -1,7 +1,9 @@
 """One trial of the arithmetic test for Stan: a random program, compiled and held against the oracle at two points."""
 
 import math
-from functools import cached_property
+import re
+from functools import cached_property, lru_cache
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,6 @@ from tests.arithmetic.outcome import Outcome
 from tests.arithmetic.stan_oracle import INF, NAN, Overflow, Refusal, Run, Unsure, double, mp, mpf
 from tests.arithmetic.stan_programs import program_of
 from tests.arithmetic.stan_text import BLOCKS
-from tests.support import imported
 from typing_rules.problems import Rejected
 
 _VALIDATED = 8  # one trial in so many also runs the compiler's own validation
@@ -168,6 +169,12 @@ def _compare_change(truths, densities):
         _hold(kind, after - before, second - first, tolerance, absolute=1e-11 + 1e-14 * size)
 
 
+@lru_cache(maxsize=512)
+def _code_of(definition):
+    """Most of a module is the same runtime as in the last."""
+    return compile(definition, "<extracted>", "exec")
+
+
 def _compiled(program, seed):
     density = elaborate(parse(program.text(), "trial.stan"), "trial.stan")
     validating = seed % _VALIDATED == 0
@@ -176,7 +183,10 @@ def _compiled(program, seed):
         validation = validate(source, density, program.data if seed % (2 * _VALIDATED) else None)
         for claim, found in (validation.failures if validation else {}).items():
             raise Failure("false-error", f"validation refuses the {claim}", found)
-    return imported(source)
+    module = ModuleType("extracted")
+    for part in re.split(r"\n\n\n(?=def |class |@)", source):
+        exec(_code_of(part), vars(module))
+    return module
 
 
 def _overflow_is_noticed(program, seed):

@@ -40,6 +40,27 @@ def test_a_planted_bug_in_a_pass_is_caught(stan, monkeypatch, source, name, plan
         program.extract()
 
 
+@pytest.mark.parametrize(
+    "source",
+    [
+        "parameters { real x; } model { x ~ student_t(1e9, 0, 1); }",
+        "data { vector[3] t; } parameters { real<offset=1e9> x; } model { t ~ normal(x, 2); }",
+        "parameters { real<offset=1e17> x; real y; } model { x ~ normal(1e17, 1e3); y ~ normal(x - 1e17, 1); }",
+        "parameters { real<lower=1e12, upper=1e12 + 1> x; } model { x ~ normal(1e12, 1); }",
+        "parameters { real x; } model { target += ((x + 1e16) - 1e16) + (exp(1e-20 * x) - 1) * 1e20 - x * x; }",
+        "parameters { real x; } model { target += 1e17; x ~ normal(0, 1); target += -1e17; }",
+    ],
+)
+def test_rounding_is_no_fault(stan, source):
+    assert {claim.status for claim in stan(source).check(strict=True).obligations} == {"checked"}
+
+
+def test_rounding_hides_no_fault(stan, monkeypatch):
+    monkeypatch.setattr(passes, "jacobian", lambda *_: ())
+    source = "parameters { real<offset=1e9> x; real<lower=0> s; } model { x ~ student_t(1e9, 1e9, s); }"
+    assert [statement[:12] for statement in refuted(stan(source))] == ["after pass 2"]
+
+
 def test_a_wrong_derivative_is_caught(stan, monkeypatch):
     monkeypatch.setitem(gradients.PARTIALS, "exp", lambda y, x: (ONE,))
     assert refuted(stan(SCALE)) == ["gradient = finite differences"]

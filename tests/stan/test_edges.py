@@ -1,0 +1,98 @@
+"""What the arithmetic test cannot see: whole runs, and values that doubles cannot hold."""
+
+import json
+from math import log, pi
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+FAILING = """parameters { real x; } model { x ~ normal(0.5, 1); }
+generated quantities { real before = 1;
+int count = poisson_rng(x); }"""
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_failing_generated_quantities_lose_no_draw(stan, tmp_path):
+    result = stan(FAILING).run(draws=300, warmup=100, chains=2, seed=1, checkpoint=tmp_path / "run.zip")
+    x, count = result.draws["x"], result.draws["count"]
+    assert (
+        x.shape == (2, 300)
+        and (np.isnan(count) == (x < 0)).all()
+        and (np.isnan(result.draws["before"]) == (x < 0)).all()
+    )
+    print(result.warnings)
+    (warning,) = (warning for warning in result.warnings if warning.code == "generated-failed")
+    assert warning.span.line == 3 and f"in {(x < 0).sum()} of 600" in warning.message
+    assert list(result.statistics) == ["lp__"]
+    json.dumps(result.report(), allow_nan=False)
+    for ending in ("csv", "npz"):
+        result.save(tmp_path / f"draws.{ending}")
+
+
+def test_lp_keeps_the_constants_that_stan_keeps(stan_module):
+    module = stan_module(
+        """parameters { real<lower=1, upper=4> x; } model { x ~ normal(0, 2); target += normal_lupdf(x | 0, 2);
+        target += 2 * normal_lpdf(x | 0, 2) + 100; }"""
+    )
+    wanted = log(3 / 4) - 4 * 2.5**2 / 8 - log(8 * pi) + 100
+    assert module.Model(jit=False).generate([[0.0]])["lp__"] == pytest.approx([wanted], rel=1e-14)
+
+
+def test_a_parameter_that_rounds_to_an_edge_keeps_its_density(stan_module):
+    module = stan_module(
+        """parameters { real<lower=0, upper=1> p; real<lower=0> r; simplex[2] s; }
+        model { p ~ beta(0.002, 0.003); r ~ gamma(0.001, 1); s ~ dirichlet([0.004, 0.005]'); }"""
+    )
+    model, far = module.Model(jit=False), np.array([900.0, -2000, -800])
+    assert model.gradient(far) == pytest.approx([-0.003, 0.001, 0.004])
+    assert model.log_density(2 * far) - model.log_density(far) == pytest.approx(-2.7 - 2 - 3.2)
+
+
+def test_a_distribution_of_the_programs_own_is_truncated_by_its_own_tails(stan_module):
+    module = stan_module(
+        """functions { real wait_lpdf(real y, real r) { return log(r) - r * y; }
+          real wait_lcdf(real y, real r) { return log1m_exp(-r * y); } real wait_lccdf(real y, real r) { return -r * y; } }
+        parameters { real r; } model { 2 ~ wait(r) T[1, 3]; 2 ~ wait(r) T[1, ]; 2 ~ wait(r) T[, 3]; }"""
+    )
+    law = stats.expon(scale=2)
+    wanted = 3 * law.logpdf(2) - log((law.cdf(3) - law.cdf(1)) * law.sf(1) * law.cdf(3))
+    assert module.Model(jit=False).generate([[0.5]])["lp__"] == pytest.approx([wanted])
+
+
+def test_tails_near_the_mean_of_a_large_shape(stan_module):
+    module = stan_module(
+        """data { real a; real x; } generated quantities { real g = gamma_lcdf(x | a, 1);
+        real b = beta_lccdf(x / (4 * a) | a, 3 * a); }"""
+    )
+    for a in (1e4, 1e8, 1e13):
+        results = module.Model({"a": a, "x": (x := a + a**0.5)}, jit=False).generate(np.zeros((1, 0)))
+        beyond = special.betaincc(a, 3 * a, x / (4 * a)) if a < 1e9 else stats.norm.sf(0.75**-0.5)
+        assert np.exp([results["g"][0], results["b"][0]]) == pytest.approx([special.gammainc(a, x), beyond], rel=2e-6)
+
+
+def test_the_slopes_of_tails_of_a_huge_shape_are_a_normals(stan_module):
+    module = stan_module(
+        """parameters { real<offset=1e12, multiplier=1e6> a, b, x; }
+        model { target += gamma_lccdf(x | a, 1) + beta_lcdf(0.5 | a, b); }"""
+    )
+    gamma, beta = (stats.norm.pdf(z) / stats.norm.cdf(z) for z in (-1.5, -(0.5**0.5)))
+    wanted = [gamma - beta * 0.5**0.5, beta * 0.5**0.5, -gamma]
+    assert module.Model(jit=False).gradient([1.0, 0.0, 2.5]) == pytest.approx(wanted, rel=1e-4)
+
+
+def test_checks_on_data_stay_out_of_the_chains_loop(stan):
+    source = """data { array[9] int g, y; } parameters { vector[2] a; } model { y ~ poisson_log(a[g]); }"""
+    *_, before, after = (text for _, text in stan(source).explain("model").sections)
+    assert "unless" in before and "unless" not in after
+
+
+def test_empty_containers_are_never_read(stan_module):
+    module = stan_module(
+        """data { int N; vector[N] y; array[N] int k; } parameters { real x; vector[N] v; }
+        model { x ~ normal(0, 1); for (n in 1:N) y[n] ~ normal(y[1] + v[k[1]] + x, 1); y ~ normal(x, exp(x)); }
+        generated quantities { real top = max(y); real first = N > 0 ? y[1] : 2; }"""
+    )
+    model = module.Model({"N": 0}, jit=False)
+    results = model.generate([[1.0]])
+    assert (model.gradient([1.0]), results["top"], results["first"]) == (-1, -np.inf, 2)

@@ -21,7 +21,6 @@ def test_failing_generated_quantities_lose_no_draw(stan, tmp_path):
         and (np.isnan(count) == (x < 0)).all()
         and (np.isnan(result.draws["before"]) == (x < 0)).all()
     )
-    print(result.warnings)
     (warning,) = (warning for warning in result.warnings if warning.code == "generated-failed")
     assert warning.span.line == 3 and f"in {(x < 0).sum()} of 600" in warning.message
     assert list(result.statistics) == ["lp__"]
@@ -52,7 +51,8 @@ def test_a_parameter_that_rounds_to_an_edge_keeps_its_density(stan_module):
 def test_a_distribution_of_the_programs_own_is_truncated_by_its_own_tails(stan_module):
     module = stan_module(
         """functions { real wait_lpdf(real y, real r) { return log(r) - r * y; }
-          real wait_lcdf(real y, real r) { return log1m_exp(-r * y); } real wait_lccdf(real y, real r) { return -r * y; } }
+          real wait_lcdf(real y, real r) { return log1m_exp(-r * y); }
+          real wait_lccdf(real y, real r) { return -r * y; } }
         parameters { real r; } model { 2 ~ wait(r) T[1, 3]; 2 ~ wait(r) T[1, ]; 2 ~ wait(r) T[, 3]; }"""
     )
     law = stats.expon(scale=2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 
 from codegen.runtime.schema import Start
 from typing_rules import expressions as core
@@ -35,39 +35,55 @@ class _Roles:
             *_, location, spread = ("", "", *FAMILIES[distribution.family].parameters)
             if location in _LOCATIONS and spread in _SPREADS:
                 self._placed[variable].append((distribution.args[-2], distribution.args[-1]))
-        self._scales: set[str] = set()  # of a standard variable, as in `scale * z[g]`
-        self._scaled: set[str] = set()
+        self._feeds: dict[str, list[tuple[str, bool]]] = defaultdict(list)  # whose location it is in
+        self._scales: dict[str, tuple[str, core.Expr]] = {}  # as in `scale * z[g]`: the standard z, and its factor
         self._bent: set[str] = set()
         for variable, distribution in laws:
             for argument in distribution.args:
                 self._note_products(argument, [()])
-            if (distribution.args[-2:] in self._placed[variable]) and (centre := self._centre(distribution.args[-2])):
-                self._centres[centre].append((variable, distribution.family == "lognormal"))
+            if distribution.args[-2:] in self._placed[variable]:
+                child = (variable, distribution.family == "lognormal")
+                self._centres[self._centre(distribution.args[-2])].append(child)
+                for name in self._variables(distribution.args[-2:-1]):
+                    self._feeds[name].append(child)
+        self._logged = {variable for variable, distribution in laws if distribution.family == "lognormal"}
 
     def starts(self) -> dict[str, Start]:
         placed = [pair for pairs in self._placed.values() for pair in pairs]
         locations = self._variables(location for location, _ in placed)
-        spreads = (self._variables(spread for _, spread in placed) - locations) | self._scales
-        spreads -= mixture_variables(self._model, ())
-        found = {}
+        spreads = (self._variables(spread for _, spread in placed) - locations) | set(self._scales)
+        mixed, found = mixture_variables(self._model, ()), {}
         for name in self._continuous:
-            anchors = self._anchors(name)
-            products = [product for heir in (name, *dict(anchors)) for product in self._products[heir] if product]
-            nested = name in self._scaled or any(map(self._variables, self._placed[name]))
-            found[name] = Start(anchors, tuple(dict.fromkeys(products)), name in spreads, nested, name in self._bent)
+            anchors = _heirs(name, self._centres)
+            spread_of, power = self._spread_by(name) if name in spreads else ("", 1.0)
+            gauges = ((spread_of, spread_of in self._logged), *_heirs(spread_of, self._feeds)) if spread_of else ()
+            products = [p for heir in (name, spread_of, *dict(anchors)) for p in self._products[heir] if p]
+            standard = name in dict(self._scales.values())
+            nested = standard or any(map(self._variables, self._placed[name]))
+            found[name] = Start(
+                anchors,
+                tuple(dict.fromkeys(products)),
+                spread=name in spreads,
+                nested=nested and name not in mixed,  # with its spreads held, a group may shrink to one point
+                bent=name in self._bent,
+                mixed=not mixed.isdisjoint(self._variables(at for at, _ in self._placed.get(spread_of, ()))),
+                standard=standard,
+                gauges=gauges[:1] if spread_of in self._bent else gauges,
+                power=power,
+            )
         return found
+
+    def _spread_by(self, name: str) -> tuple[str, float]:
+        """A variable whose standard deviation is a power of this one, and that power."""
+        for variable, pairs in self._placed.items():
+            for _, spread in pairs:
+                if (power := _power_of(name, spread)) is not None:
+                    return variable, power
+        variable, scale = self._scales.get(name, ("", core.Number(1)))
+        return ("", 1.0) if (power := _power_of(name, scale)) is None else (variable, power)
 
     def _variables(self, exprs: Iterable[core.Expr]) -> set[str]:
         return {read.name for expr in exprs for read in _reads(expr) if read.name in self._continuous}
-
-    def _anchors(self, name: str) -> tuple[tuple[str, bool], ...]:
-        found = dict(self._centres[name])
-        for pending in (queue := list(found)):
-            for child, logged in self._centres[pending] if not found[pending] else ():
-                if child not in found:
-                    found[child] = logged
-                    queue.append(child)
-        return tuple((child, logged) for child, logged in found.items() if child != name)
 
     def _centre(self, location: core.Expr) -> str:
         """The variable that should carry a location's level: an intercept rather than an effect."""
@@ -90,9 +106,8 @@ class _Roles:
             for one, other in (expr.args, reversed(expr.args)):
                 self._note_products(one, _times(outside, self._sizes(other)))
                 if isinstance(one, core.Read) and self._is_standard(one.name):
-                    scales = {name for name in self._variables([other]) if not self._is_standard(name)}
-                    self._scales |= scales
-                    self._scaled |= {one.name} if scales else set()
+                    scales = (name for name in sorted(self._variables([other])) if not self._is_standard(name))
+                    self._scales |= dict.fromkeys(scales, (one.name, other))
         else:
             linear = not isinstance(expr, core.Op) or expr.op in ("+", "-", "neg", "/")
             for position, child in enumerate(core.children(expr)):
@@ -141,6 +156,35 @@ def mixture_variables(model: Model, given: Container[str]) -> set[str]:
                 found |= (one ^ other) | choosers
     laws = (law for name in found & assignments for law in model.laws_of(name))
     return found | names(arg for law in laws for d in _distributions(law.law) for arg in d.args)
+
+
+def _heirs(name: str, children: Mapping[str, list[tuple[str, bool]]]) -> tuple[tuple[str, bool], ...]:
+    """The descendants, nearest first. The line ends at one that is reached in its log."""
+    found = dict(children.get(name, ()))
+    for parent in (queue := list(found)):
+        for child, logged in () if found[parent] else children.get(parent, ()):
+            if child not in found:
+                found[child] = logged
+                queue.append(child)
+    return tuple((child, logged) for child, logged in found.items() if child != name)
+
+
+def _power_of(name: str, expr: core.Expr) -> float | None:
+    """The expression is that power of the variable, times other things. 0 stands for its exponential."""
+    match expr:
+        case core.Read():
+            return 1.0 if expr.name == name else None
+        case core.Op("exp", (core.Read() as read,)):
+            return 0.0 if read.name == name else None
+        case core.Op("sqrt", (base,)):
+            return power / 2 if (power := _power_of(name, base)) else None
+        case core.Op("^", (base, core.Number(value))) if value:
+            return power * value if (power := _power_of(name, base)) else None
+        case core.Op("*" | "/" as op, (left, right)):
+            if (power := _power_of(name, left)) is not None or (power := _power_of(name, right)) is None:
+                return power
+            return power if op == "*" else -power or None
+    return None
 
 
 def _distributions(law: Law) -> Iterator[Distribution]:

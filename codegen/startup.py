@@ -15,6 +15,7 @@ from codegen.algebra.nodes import (
     COUNT,
     FALSE,
     IMPOSSIBLE,
+    ONE,
     POSITIVE,
     TRUE,
     ZERO,
@@ -41,6 +42,8 @@ from typing_rules.model import LawDefinition, Sort
 from typing_rules.verdict import LoadCheck
 
 _MOST_LOG_LOSS = 3
+_LARGEST_RATE = 1e14
+_ORDINARY = 1e3
 _EXTREME = 1e30  # a positive draw beyond this, or its reciprocal, is no start under any law
 
 
@@ -54,7 +57,9 @@ class Startup:
         self._missing = symbol("missing", Role.TABLE, COUNT, (number(len(self._variables)),))
         self._report = symbol("report", Role.TABLE, COUNT, (number(self.report_length),))
         self._penalty = symbol("penalty", Role.TABLE, POSITIVE)
-        self.inputs = (self._missing, self._report, self._penalty)
+        self._reach = symbol("leap_reach", Role.TABLE, POSITIVE)
+        self._roaming = symbol("roaming", Role.TABLE, COUNT)
+        self.inputs = (self._missing, self._report, self._penalty, self._reach, self._roaming)
         self.load_checks = LoadChecks(symbols, checks, self._is_missing, self._reporting)
         self._risky = [law for law in symbols.model.laws.values() if self._violations(law) is not ZERO]
 
@@ -125,6 +130,9 @@ class Startup:
             return draw
         moderate, result = self._symbols.read(variable, draw.indices), draw.value
         families = {d.family for law in self._symbols.laws[variable] for d in distributions_in(law.law)}
+        if sort == "positive":  # the law may rule out what suits the data, and yet be vague
+            ordinary = all_of(less(1 / _ORDINARY, result), less(result, _ORDINARY))
+            result = choose(any_of(ordinary, _rules_out(draw, ONE)), result, ONE)
         for value in (-moderate, moderate) if sort == "real" and "uniform" in families else (moderate,):
             result = choose(_rules_out(draw, value), result, value)
         exact = equal(self._missing[number(self._variables.index(variable))], EXACTLY)
@@ -162,8 +170,12 @@ class Startup:
                 return steps.DrawFinite(*place, cost, span=draw.span)
             current = self._symbols.read(draw.variable.data.name, draw.indices)
             gain = cost - substitute(cost, {draw.value: current})
-            redrawn = steps.Propose(*place, draw.law, FALSE, gain, reported=False, span=draw.span)
-            if draw.value.data.values.sort not in ("real", "positive"):
+            sort, favour = draw.value.data.values.sort, gain
+            if sort in ("real", "positive", "unit"):
+                # A vague law would undo a moderate start, so at first its draw must gain something.
+                favour = choose(any_of(less(0, gain), equal(self._roaming, 1)), gain, IMPOSSIBLE)
+            redrawn = steps.Propose(*place, draw.law, FALSE, favour, reported=False, span=draw.span)
+            if sort not in ("real", "positive", "count"):
                 return redrawn
             return steps.Loop((), TRUE, (redrawn, self._leap(draw, current, gain)))
 
@@ -181,8 +193,11 @@ class Startup:
         value = self._symbols.fresh_value(draw.variable.data.name)
         if value.data.values.sort == "positive":
             wide = law_of("lognormal", None, value, [call("log", current), number(5)])
+        elif value.data.values.sort == "count":
+            rate = current + self._reach
+            wide = law_of("poisson", None, value, [choose(less(rate, _LARGEST_RATE), rate, number(_LARGEST_RATE))])
         else:
-            wide = law_of("normal", None, value, [current, 1 + call("abs", current)])
+            wide = law_of("normal", None, value, [current, call("abs", current) + self._reach])
         only_gains = substitute(choose(less(0, gain), ZERO, IMPOSSIBLE), {draw.value: value})
         return steps.Propose(
             draw.variable, draw.indices, value, wide, FALSE, only_gains, reported=False, span=draw.span

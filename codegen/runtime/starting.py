@@ -11,6 +11,7 @@ from codegen.runtime.loading import _near_miss, _refuse, convert
 from codegen.runtime.schema import DataError, Field, Layout, Start
 
 LEAST_COMPONENT = 1e-6
+MOST_GAUGED = 10_000
 
 
 def start_width(start: Start, known: Mapping[str, NDArray[Any]]) -> float:
@@ -26,14 +27,36 @@ def moderate_values(
     """Spread about 0 on the scale that has no bounds, or about the data where the variable is its centre."""
     free, width = np.asarray(rng.uniform(-2, 2, shape)), start_width(start, known)
     values = 1 / (1 + np.exp(-free)) if sort == "Unit" else width * (np.exp(free) if sort == "Positive" else free)
-    if start.spread:
-        values = np.exp(free / 2) if sort != "Unit" else values
+    if start.spread and sort != "Unit":
+        # From above, as a spread that starts too small draws its variables together, and then stays small.
+        # A mixture's groups start narrower, or one could take all the data before they part.
+        log_sd = _log_spread(start, known) + rng.uniform(-0.5, 0.5) - 1.5 * start.mixed
+        values = np.full(shape, np.exp(np.clip(log_sd / start.power, -600, 600)) if start.power else log_sd)
+    elif start.standard:
+        values = free / 10  # effects that fit badly would drive their scale to 0
     elif anchor := next((pair for pair in start.anchors if pair[0] in known), None):
-        data = known[anchor[0]].ravel()
-        picked, other = np.log(chosen) if (chosen := rng.choice(data, (2, *shape))).min() > 0 and anchor[1] else chosen
-        near = picked + free / 4 * np.where(picked == other, 1.0, np.minimum(np.abs(picked - other), 1))
+        # An array's elements take different parts of the data, as a mixture's centres should.
+        data = np.sort(_some_of(known[anchor[0]], anchor[1]))
+        parts = rng.permutation(free.size).reshape(shape) + rng.random(shape)
+        picked = data[np.minimum(np.asarray(parts * len(data) / free.size, np.int64), len(data) - 1)]
+        near = picked + free / 20 * min(float(data[-1] - data[0]) or 1.0, 10.0)
         values = np.where((sort == "Real") | ((near > 0) & ((sort == "Positive") | (near < 1))), near, values)
     return np.asarray(values, np.float64)
+
+
+def _log_spread(start: Start, known: Mapping[str, NDArray[Any]]) -> float:
+    """Of the data that the variable spreads, or else 0. Quantiles overlook a few fillers and outliers."""
+    for name, logged in start.gauges:
+        if name in known:
+            low, high = np.quantile(_some_of(known[name], logged), [0.1, 0.9])
+            if 0 < (sd := (high / 2.5 - low / 2.5) * start_width(start, known)) < math.inf:
+                return math.log(sd)
+    return 0.0
+
+
+def _some_of(data: NDArray[Any], logged: bool) -> NDArray[Any]:
+    some = data.ravel()[:: 1 + data.size // MOST_GAUGED]
+    return np.log(some) if logged and some.min() > 0 else some
 
 
 def off_the_edge(simplexes: NDArray[np.float64]) -> None:

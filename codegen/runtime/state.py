@@ -207,5 +207,9 @@ class State(Workspace):
                 return [f"no possible start was found: {reason}. {advice}", file, line]
             # An occasional careless sweep leaves a dead end.
             penalty = np.array([1.5 if sweep % 20 == 19 else 40.0])
-            self._apply(layout.mend, jit=self._large, missing=missing, penalty=penalty)
+            # Every other leap reaches further, and once all reaches are tried, numbers may roam with no gain.
+            reach, roaming = np.array([2.0 ** (sweep % 2 * (sweep % 60 // 2))]), np.array([sweep >= 60], np.int64)
+            self._apply(
+                layout.mend, jit=self._large, missing=missing, penalty=penalty, leap_reach=reach, roaming=roaming
+            )
         return []

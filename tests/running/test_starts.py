@@ -142,6 +142,52 @@ def test_gibbs_neither_calls_the_data_noise_nor_collapses_a_spread(truth):
     assert_like_draws(-np.log(found["between"]), np.log(y.mean(axis=1).var(ddof=1) - within / 3), 0.3)
 
 
+@pytest.mark.parametrize("effect", ["level[i]", "grand + between * level[i]"])
+def test_nuts_does_not_start_in_a_funnel(effect):
+    law = "normal(grand, between)" if effect == "level[i]" else "normal(0, 1)"
+    source = f"""model {{ domain N, S; variable Real grand; variable Positive between, within;
+          variable Real[N] level; variable Real[N, S] y;
+          grand ~ normal(0, 1e5); between ~ lognormal(0, 100); within ~ lognormal(0, 100);
+          level[i in N] ~ {law}; y[i in N, s in S] ~ normal({effect}, within); }}
+        def all() : density(grand, between, within, level | y) = derive;
+        def posterior() : sampler(grand, between, within, level | y) =
+          fix {{ grand, between, within, level := nuts all() }};"""
+    y = batches(1500, 100, 20)[:8]
+    assert_like_draws(np.log(ends(source, {"y": y}, chains=5, warmup=50)["between"]), np.log(y.mean(axis=1).std()), 0.3)
+
+
+def test_a_mixture_under_vague_priors_finds_its_groups():
+    source = """model { domain N, K; variable K[N] z; variable Real[K] mu; variable Positive[K] v; variable Real[N] y;
+          mu[k in K] ~ normal(0, 1e4); v[k in K] ~ inv_gamma(0.001, 0.001);
+          z[i in N] ~ uniform(); y[i in N] ~ normal(mu[z[i]], sqrt(v[z[i]])); }
+        def a(i in N) : density(z[i] | z - z[i], mu, v, y) = derive;
+        def b(k in K) : density(mu[k] | mu - mu[k], z, v, y) = derive;
+        def c(k in K) : density(v[k] | v - v[k], z, mu, y) = derive;
+        def posterior() : sampler(z, mu, v | y) = fix { for i in N { lift { z[i] := sample a(i) } };
+          for k in K { lift { mu[k] := sample b(k) }; lift { v[k] := sample c(k) } } };"""
+    y = np.repeat([535, 595], [30, 20]) + 4 * np.random.default_rng(0).normal(size=50)
+    centres = ends(source, {"y": y, "K": 2}, warmup=20)["mu"]
+    assert_like_draws(centres.min(axis=1), y[:30].mean(), y[:30].std() / 30**0.5)
+    assert_like_draws(centres.max(axis=1), y[30:].mean(), y[30:].std() / 20**0.5)
+    assert len(set(centres.argmin(axis=1))) == 2
+
+
+@pytest.mark.parametrize(
+    "laws",
+    [
+        "variable Positive n; n ~ gamma(0.001, 0.001); y[i in N] ~ uniform(0, n);",
+        "variable Count n; n ~ poisson(1); y[i in N] ~ binomial(n, 0.5);",
+    ],
+)
+def test_the_search_for_a_possible_state_goes_far_enough_and_spoils_no_other_start(laws):
+    kind = "Count" if "binomial" in laws else "Real"
+    other = "variable Real m, x; m ~ normal(0, 1000); x ~ uniform(m - 1e6, m + 1e6);"
+    module = module_of(f"model {{ domain N; variable {kind}[N] y; {laws} {other} }}")
+    for seed in range(5):
+        model = module.Model({"y": [480, 510, 500], "x": 0}, rng=seed, jit=False)
+        assert model["n"] >= 510 and abs(model["m"]) <= 2
+
+
 @pytest.mark.parametrize(
     ("source", "data"),
     [(program(COLONIES, a="normal(a, 0.3)", b="normal(b, 0.0005)"), DOSES), (BATCHES, {"y": batches(1, 2, 1)})],

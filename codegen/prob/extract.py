@@ -31,7 +31,7 @@ def extract(program: tree.Program, methods: tuple[str, ...], source_hash: str) -
     """For `r2` and `s3`, the program is the one after the pre-image transform. For `exact`, it must be finite."""
     code, statements = Lowering(program), list(tree.walk(program.body))
     draws = [s for s in statements if isinstance(s, tree.Draw)]
-    functions = [laws.density_function({s.law.family for s in statements if isinstance(s, tree.Draw | tree.Weigh)})]
+    functions = [laws.density_function([s.law for s in statements if isinstance(s, tree.Draw | tree.Weigh)])]
     attributes: dict[str, Any]
     if "exact" in methods:
         enumeration = Enumeration(code)

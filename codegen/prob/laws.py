@@ -13,6 +13,8 @@ from codegen.lowering.expressions import Expressions
 from codegen.lowering.names import Names
 from codegen.lowering.printing import normalised
 from codegen.lowering.scopes import Module
+from codegen.prob.tree import Law, Literal
+from codegen.runtime.differences import STIRLING_FROM
 from codegen.runtime.prob_pieces import COUNTED_VALUES, LISTED_VALUES, POSITIVE_VALUES, REAL_VALUES
 from codegen.splicing import reserved_names
 from codegen.tables import Tables
@@ -150,13 +152,13 @@ def _sampler(family: str) -> str:
 
 
 @cache
-def _density(family: str) -> ir.Body:
+def _density(family: str, may_be_large: bool) -> ir.Body:
     """The table's formula, through the algebra and the lowering that every language shares."""
     law = FAMILIES[family]
     code = Expressions(
         Module(Names(reserved_names() | {"m", "family", "x", "a", "b"}), Tables(), [], guards_products=True)
     )
-    if family in _LARGE:
+    if family in _LARGE and may_be_large:
         with code.branch(_LARGE[family][0]):
             code.do(f"return {_LARGE[family][1]}")
     if family == "categorical":
@@ -176,8 +178,15 @@ def _dispatch(name: str, parameters: str, text: str, cases: dict[str, str]) -> i
     return ir.Function(name, tuple(parameters.split()), text, (*body, returns.get(last, ir.Do("return math.nan"))))
 
 
-def density_function(families: Collection[str]) -> ir.Function:
-    cases = (ir.If(f"family == {family_number(f)}", _density(f)) for f in _EXTRAS if f in families)
+def _may_be_large(law: Law) -> bool:
+    """If not, the deviance need not be compiled."""
+    sizes = law.args if law.family == "beta" else law.args[:1]
+    return law.family == "poisson" or not all(isinstance(s, Literal) and s.value <= STIRLING_FROM for s in sizes)
+
+
+def density_function(laws: Collection[Law]) -> ir.Function:
+    families, large = {law.family for law in laws}, {law.family for law in laws if _may_be_large(law)}
+    cases = (ir.If(f"family == {family_number(f)}", _density(f, f in large)) for f in _EXTRAS if f in families)
     body: ir.Body = *cases, ir.Do("return -math.inf")
     return ir.Function("law_density", ("m", "family", "x", "a", "b"), "A law's log density.", body)
 

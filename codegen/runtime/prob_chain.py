@@ -16,11 +16,11 @@ from codegen.runtime.prob_memory import (
     CULPRIT,
     FAILED_RUNS,
     FRONT,
+    IS_STARTING,
     POOL_END,
     POOL_SIZE,
     PROPOSED_MOVES,
     RUNS,
-    START_REACH,
     STARTS,
     STUCK,
     TARGET,
@@ -187,7 +187,7 @@ class ProbChain(ProbState):
                     fault = self._loop(find_start)(*self._arrays(), self._rng, patience)
         finally:
             usual[:], self._memory = self._memory[: len(usual)], usual
-            usual[STARTS] = usual[START_REACH] = 0.0
+            usual[STARTS] = usual[IS_STARTING] = 0.0
         if fault >= 0:
             raise self._no_start(fault)
         self._memory[BOLDNESS], self._progress[0] = 1.0, 1

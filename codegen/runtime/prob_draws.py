@@ -10,6 +10,7 @@ from codegen.runtime.prob_memory import (
     FAULT,
     FOLLOWING,
     IS_LEAF,
+    IS_STARTING,
     LOG_FACTOR,
     LOG_MASS,
     LOG_RATIO,
@@ -59,7 +60,7 @@ DRAW_COLUMNS = 7
 
 def is_clipped(x: float) -> bool:
     """A gamma or a beta draws these in place of all the values nearer to its ends."""
-    return bool(0 < x <= TINY or x == NEARLY_ONE)
+    return bool((x > 0) & (x <= TINY) | (x == NEARLY_ONE))  # no branch on the sign, which cannot be predicted
 
 
 def draw_scaled_gamma(rng: Any, shape: float, rate: float) -> float:
@@ -98,10 +99,10 @@ def next_value(
         old += 1
     m[stream] = old + 1
     fresh = old >= m[OLD_END] or m[STYLE] == RESTARTING or mass < FAR_TAIL or math.isnan(draws[old, DRAW_DENSITY])
-    moved, same_site, x, jacobian = False, False, 0.0, 0.0
+    moved, same_site, x, was, jacobian = False, False, 0.0, 0.0, 0.0
     if not fresh:
         x, old_centre, old_spread = draws[old, DRAW_VALUE], draws[old, DRAW_CENTRE], draws[old, DRAW_SPREAD]
-        same_site, old_region = draws[old, DRAW_SITE] == site, draws[old, DRAW_REGION]
+        was, same_site, old_region = x, draws[old, DRAW_SITE] == site, draws[old, DRAW_REGION]
         changed = not same_site or old_centre != centre or old_spread != spread or old_region != region
         moved = row - m[NEW_FIRST] == m[PICK] or (m[CHANCE] > 0 and rng.random() < m[CHANCE])
         if m[PUSH] != 0:
@@ -116,7 +117,7 @@ def next_value(
                 jacobian, old_centre, old_spread = log(stretch), centre, spread
         if moved and not fresh and m[PUSH] == 0:
             noise = m[STRIDE] * walk_noise(rng)
-            step = noise * math.sqrt(spread) * math.sqrt(old_spread)
+            step = noise * (spread if spread == old_spread else math.sqrt(spread) * math.sqrt(old_spread))
             if kind == LISTED_VALUES:
                 x = (x + 1 + math.floor(rng.random() * high)) % (high + 1)
             elif kind == COUNTED_VALUES:
@@ -127,24 +128,24 @@ def next_value(
                 x = x + step if m[STRIDE] > 0 else centre + old_centre - x
     if fresh:
         x = draw_truncated(m, pieces, count, rng, family, a, b) if count else law_draw(m, rng, family, a, b)
-        if m[START_REACH] and kind > COUNTED_VALUES:
+    if m[IS_STARTING]:
+        given = given_start(m) if m[STARTS] else math.nan
+        if not math.isnan(given):
+            x, fresh = given, True
+            is_possible = abs(law_density(m, family, x, a, b)) < math.inf
+            if not (is_possible and is_within(pieces, count, x)):
+                m[FAULT], m[CULPRIT] = site + 1, math.nan if is_possible else x
+                return math.nan
+        elif fresh and m[START_REACH] and kind > COUNTED_VALUES:
             calm = moderate_start(rng, x, kind == POSITIVE_VALUES, low, high, centre, spread, m[START_REACH])
             x = calm if is_within(pieces, count, calm) else x
-    given = given_start(m) if m[STARTS] else math.nan
-    is_given = not math.isnan(given)
-    if is_given:
-        x, fresh = given, True
     density = law_density(m, family, x, a, b) - mass
-    if is_given and not (abs(density) < math.inf and is_within(pieces, count, x)):
-        m[FAULT], m[CULPRIT] = site + 1, math.nan if abs(density) < math.inf else x
-        return math.nan
-    if is_clipped(x):
-        density += law_clipped(family, x, a, b)
-    if not fresh:
+    if is_clipped(x) or is_clipped(was):
         # A clipped value has a mass, and the others a density, so only a fresh draw goes from one to the other.
-        was = draws[old, DRAW_VALUE]
-        if (is_clipped(x) or is_clipped(was)) and not (x == was and same_site):
+        if not (fresh or (x == was and same_site)):
             return math.nan
+        density += law_clipped(family, x, a, b) if is_clipped(x) else 0.0
+    if not fresh:
         change = density - draws[old, DRAW_DENSITY] + jacobian
         # A walk never steps far into a tail, where the program may not be defined; the same bound holds both ways.
         if not (abs(change) < 25 if moved else abs(change) < math.inf):

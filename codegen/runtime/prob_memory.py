@@ -46,13 +46,14 @@ STUCK = 27
 # The moves that have been proposed, and those accepted.
 PROPOSED_MOVES = 28
 ACCEPTED_MOVES = 29
-# In the search for a start: how far from its centre a vague law may begin, or 0 for anywhere; the address of the table
-# of given starts, or 0; the address of what is being drawn; and the unit that has been reached.
-START_REACH = 30
-STARTS = 31
-TARGET = 32
-FRONT = 33
-REGISTERS = 34
+# Whether a start is being sought; how far from its centre a vague law may begin, or 0 for anywhere; the address of the
+# table of given starts, or 0; the address of what is being drawn; and the unit that has been reached.
+IS_STARTING = 30
+START_REACH = 31
+STARTS = 32
+TARGET = 33
+FRONT = 34
+REGISTERS = 35
 
 WHOLE_LIMIT = 2.0**53  # an int is held as a float, which is exact below this
 MOST_DRAWN_COUNT = 4e15  # truncation needs the halves between counts

@@ -20,6 +20,7 @@ from codegen.runtime.prob_memory import (
     FOLLOWING,
     FRONT,
     IS_LEAF,
+    IS_STARTING,
     KEEPING,
     LOG_FACTOR,
     LOG_RATIO,
@@ -198,7 +199,7 @@ def find_start(
     until it passes; their fresh draws then come from ever nearer the centre, or from anywhere.
     """
     front, tries = 0, 0
-    m[EFFORT], m[PICK], m[CHANCE] = 0.0, -1.0, 1.0
+    m[EFFORT], m[IS_STARTING] = 0.0, 1.0
     while front < len(units):
         first, waiting, horizon = front, 0, front
         m[STYLE], m[BOLDNESS], m[PICK], m[CHANCE] = RESTARTING, 0.0, -1.0, 1.0
@@ -260,7 +261,8 @@ def run_sweeps(
             style = FOLLOWING if rng.random() < tuning[row, TUNED_FOLLOW_SHARE] else KEEPING
             u = rng.random()
             redraws, is_wild = u < tuning[row, TUNED_REDRAW_SHARE], u > 0.95
-            stride = math.exp(tuning[row, TUNED_STRIDE + style] + (2 * rng.standard_normal() if is_wild else 0.0))
+            stride = tuning[row, TUNED_STRIDE + style] + (2 * rng.standard_normal() if is_wild else 0.0)
+            stride = math.exp(stride) if move == MOVE_DIRECTION or not redraws else 0.0
             m[STYLE], m[STRIDE], m[PICK], m[CHANCE] = style, 0.0 if redraws else -1.0 if u > 0.98 else stride, -1.0, 1.0
             first, waiting, effort = 0, 0, m[EFFORT]
             if move == MOVE_SITE:

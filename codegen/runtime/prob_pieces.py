@@ -80,9 +80,9 @@ def point_within(pieces: Any, k: int, family: int, centre: float, spread: float)
     It is not midway, since a far cut is often an artefact of rounding.
     """
     low, high = float(pieces[k, PIECE_LOW]), float(pieces[k, PIECE_HIGH])
-    near = low if low > centre else high if high < centre else centre
+    near = min(max(low, centre), high)
     reach = 8 * spread + abs(near - centre) + 1e-9 * abs(near) + (2 if family % 4 <= COUNTED_VALUES else 0)
-    first, last = low if low > near - reach else near - reach, high if high < near + reach else near + reach
+    first, last = max(low, near - reach), min(high, near + reach)
     x = first + (last - first) * 0.6
     return min((x + 0.5) // 1, high - 0.5) if family % 4 <= COUNTED_VALUES else x
 
@@ -167,10 +167,11 @@ def draw_truncated(m: Any, pieces: Any, count: int, rng: Any, family: int, a: fl
 
 def draw_normal_on(rng: Any, mean: float, sd: float, low: float, high: float) -> float:
     """On a narrow or far interval, it is measured from the nearer end, whose digits the mean's would hide."""
+    first, last = (low - mean) / sd, (high - mean) / sd
+    if last - first > FLAT and first < 100 and last > -100:
+        return mean + sd * draw_normal_between(rng, first, last)
     near = low if low > mean else high if high < mean else mean
     distance, width = abs(near - mean) / sd, (high - low) / sd
-    if width > FLAT and distance < 100:
-        return mean + sd * draw_normal_between(rng, (low - mean) / sd, (high - mean) / sd)
     while True:
         if distance * width < 1:
             x = low + (high - low) * rng.random()

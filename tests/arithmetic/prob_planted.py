@@ -21,7 +21,7 @@ def _in_module(*definitions, old="", new=""):
 def _density(family, formula):
     def plant(patch):
         usual, body = laws._density, (ir.Do(f"return {formula}"),)
-        patch.setattr(laws, "_density", lambda name: body if name == family else usual(name))
+        patch.setattr(laws, "_density", lambda name, large: body if name == family else usual(name, large))
 
     return plant
 
@@ -54,5 +54,8 @@ PLANTED = {
     "the solver takes doubles for real numbers": (_real_numbers, 56),
     "a huge factor hides the other weights": (_in_module("HUGE_FACTOR = 1e308"), 164),
     "a narrow piece is a difference of tails": (_in_module("def flat_height(*_):\n    return math.nan"), 211),
-    "a far draw is measured from the mean": (_in_module(old="width > FLAT and distance < 100", new="True"), 197),
+    "a far draw is measured from the mean": (
+        _in_module(old="last - first > FLAT and first < 100 and last > -100", new="True"),
+        197,
+    ),
 }

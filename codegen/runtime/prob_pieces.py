@@ -41,7 +41,8 @@ def place_roots(
 ) -> float:
     """Cut where value + slope u + curve u^2 is zero at x + unit u, or else at its vertex. Returns the nearer cut."""
     near = far = math.nan
-    if 0 < (size := max(abs(slope), 2 * math.sqrt(abs(value)) * math.sqrt(abs(curve)))) < math.inf:
+    size = max(abs(slope), 2 * math.sqrt(abs(value)) * math.sqrt(abs(curve)))
+    if 0 < size < math.inf:
         width = (slope / size) ** 2 - (2 * value / size) * (2 * curve / size) if curve else 1.0
         # In this form neither root is lost to cancellation, nor where the curve is flat.
         half = -(slope + math.copysign(size * math.sqrt(max(width, 0.0)), slope)) / 2

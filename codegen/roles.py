@@ -53,21 +53,21 @@ class _Roles:
         locations = self._variables(location for location, _ in placed)
         spreads = (self._variables(spread for _, spread in placed) - locations) | set(self._scales)
         mixed, found = mixture_variables(self._model, ()), {}
+        standard = set(dict(self._scales.values()))
+        nested = standard | {name for name, pairs in self._placed.items() if any(map(self._variables, pairs))}
         for name in self._continuous:
             anchors = _heirs(name, self._centres)
             spread_of, power = self._spread_by(name) if name in spreads else ("", 1.0)
             gauges = ((spread_of, spread_of in self._logged), *_heirs(spread_of, self._feeds)) if spread_of else ()
             products = [p for heir in (name, spread_of, *dict(anchors)) for p in self._products[heir] if p]
-            standard = name in dict(self._scales.values())
-            nested = standard or any(map(self._variables, self._placed[name]))
             found[name] = Start(
                 anchors,
                 tuple(dict.fromkeys(products)),
                 spread=name in spreads,
-                nested=nested and name not in mixed,  # with its spreads held, a group may shrink to one point
+                nested=name in nested - mixed,  # with its spreads held, a group may shrink to one point
                 bent=name in self._bent,
-                mixed=not mixed.isdisjoint(self._variables(at for at, _ in self._placed.get(spread_of, ()))),
-                standard=standard,
+                inner=not (mixed | nested).isdisjoint(self._variables(at for at, _ in self._placed.get(spread_of, ()))),
+                standard=name in standard,
                 gauges=gauges[:1] if spread_of in self._bent else gauges,
                 power=power,
             )

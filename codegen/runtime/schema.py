@@ -72,7 +72,7 @@ class Start(NamedTuple):
     spread: bool = False  # it is the spread of others, and no location
     nested: bool = False  # its own location or spread is a variable
     bent: bool = False  # some law reads it through a function, a power or a divisor, which may level off
-    mixed: bool = False  # it is a spread within the groups of a mixture
+    inner: bool = False  # it is a spread within groups, of a mixture or a hierarchy
     standard: bool = False  # it is a standard variable that some scale multiplies
     gauges: tuple[tuple[str, bool], ...] = ()  # for a spread, the variables that it spreads, and whether in their logs
     power: float = 1.0  # the power of it that is their standard deviation; 0 if that is its exponential

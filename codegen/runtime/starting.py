@@ -29,8 +29,8 @@ def moderate_values(
     values = 1 / (1 + np.exp(-free)) if sort == "Unit" else width * (np.exp(free) if sort == "Positive" else free)
     if start.spread and sort != "Unit":
         # From above, as a spread that starts too small draws its variables together, and then stays small.
-        # A mixture's groups start narrower, or one could take all the data before they part.
-        log_sd = _log_spread(start, known) + rng.uniform(-0.5, 0.5) - 1.5 * start.mixed
+        # Within groups it starts narrower, or it would explain all the data before the groups could part.
+        log_sd = _log_spread(start, known) + rng.uniform(-0.5, 0.5) - 1.5 * start.inner
         values = np.full(shape, np.exp(np.clip(log_sd / start.power, -600, 600)) if start.power else log_sd)
     elif start.standard:
         values = free / 10  # effects that fit badly would drive their scale to 0

@@ -38,7 +38,17 @@ from typing_rules.types import Kind
 from typing_rules.verdict import Verdict
 
 _STEP_COUNTS = ("steps", "all_steps", "thin", "warmed", "warmup")
-_RUNTIME_ARGUMENTS = ("rng", "versions", "built", "clock", "divergences", "underflows", "culprit", *_STEP_COUNTS)
+_RUNTIME_ARGUMENTS = (
+    "rng",
+    "versions",
+    "built",
+    "clock",
+    "divergences",
+    "underflows",
+    "culprit",
+    "doubles",
+    *_STEP_COUNTS,
+)
 _MODEL_ATTRIBUTES = (
     "call",
     "draw",
@@ -99,7 +109,7 @@ class _Extractor:
         declared = {**symbols.sizes, **symbols.arrays}
         self._identifiers = {name: names.of(s if s.op == "symbol" else name, name) for name, s in declared.items()}
         variables = [symbols.arrays[variable.name] for variable in self._program.model.variables]
-        self._module = Module(names, self._pipeline.tables, variables, guards_products=True)
+        self._module = Module(names, self._pipeline.tables, variables, guards_products=True, edges=self._pipeline.edges)
         self._climbing = Climbing(self._module)
         self._functions: list[ir.Function] = []
         self._methods: dict[str, _Method] = {}
@@ -254,6 +264,7 @@ class _Extractor:
             "tables": allocations(self._module),
             "table_count": str(len(self._module.builders)),
             "leaps": repr(self._climbing.leaps),
+            "lasting": repr(tuple(sorted(self._module.lasting))),
             "moves": list(map(repr, self._module.moves)),
             **startup.layout_fields(),
             **functions,

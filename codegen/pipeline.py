@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from codegen import steps
 from codegen.algebra.nodes import Expr
 from codegen.passes.caches import cache_terms
+from codegen.passes.edges import edges_of
+from codegen.passes.fallbacks import settle_fallbacks
 from codegen.passes.incrementalise import incrementalise, regions
 from codegen.passes.integrate import integrate
 from codegen.passes.lgamma_tables import lgamma_tables
@@ -23,20 +25,22 @@ from typing_rules.schedule import schedule
 from typing_rules.sets import variables_of
 from typing_rules.terms import Definition, One
 from typing_rules.types import Kind
-from typing_rules.verdict import Verdict
+from typing_rules.verdict import Claim, Status, Verdict
 
 
 class Pipeline:
     def __init__(self, verdict: Verdict, *, optimize: bool = True) -> None:
         self._program = program = verdict.program
         self.optimize = optimize
-        self.symbols = Symbols(program.model)
+        unproved = {o.span for o in verdict.obligations if o.kind is Claim.MODEL and o.status is Status.ASSUMED}
+        self.symbols = Symbols(program.model, unproved)
         self.order = schedule(program.model)
         self.tables = Tables()
         self._ancestral_order = [variable for block in self.order for variable in block.variables]
         self.unfolder = Unfolder(verdict, self.symbols, self._ancestral_order)
         moved = [d.type.targets for d in program.definitions.values() if d.type.kind is not Kind.DENSITY]
         self.moving = frozenset(self.symbols.arrays[name] for targets in moved for name in variables_of(targets))
+        self.edges = edges_of(program, self.symbols, self.moving)
 
     def definition(self, name: str) -> Definition:
         """A law counts as a definition here. Its body is never read."""
@@ -54,8 +58,9 @@ class Pipeline:
         yield "localise", block
         if self.optimize:
             block = incrementalise(block, self.tables, self.moving)
-            yield "incrementalise", block
+            yield "incrementalise", settle_fallbacks(block)
             block = lgamma_tables(sparse_draws(cache_terms(product_weights(block)), self.tables), self.tables)
+            block = settle_fallbacks(block)
             yield "tune", block
         if steps.jumping(block):
             yield "differentiate", differentiate(block)

@@ -14,6 +14,7 @@ _MODULES = (
     "schema",
     "numerics",
     "differences",
+    "doubles",
     "written",
     "special",
     "elementary",

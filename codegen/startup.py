@@ -8,12 +8,12 @@ from pathlib import PurePath
 
 from codegen import roles, steps
 from codegen.algebra.arithmetic import add, call, terms, weighted_sum
-from codegen.algebra.conditions import all_of, any_of, choose, equal, less, negation
+from codegen.algebra.bounds import may_vanish
+from codegen.algebra.conditions import all_of, any_of, choose, equal, less, negation, when
 from codegen.algebra.laws import expand_laws, expand_laws_of
 from codegen.algebra.laws import law as law_of
 from codegen.algebra.nodes import (
     COUNT,
-    FALSE,
     IMPOSSIBLE,
     ONE,
     POSITIVE,
@@ -119,7 +119,7 @@ class Startup:
         symbols, guard, values = eliminate_pins(list(scope.values()), guard, list(scope.values()))
         scope, value = dict(zip(scope, values, strict=True)), self._symbols.fresh_value(variable)
         indices = self._symbols.expressions(law.target.indices, scope)
-        draw = steps.DrawLaw(self._symbols.arrays[variable], indices, value, ZERO, value, span=law.span)
+        draw = steps.DrawLaw(self._symbols.arrays[variable], indices, value, ZERO, value, is_start=True, span=law.span)
         own = computable_law(self._symbols.log_density(law.law, variable, value, scope), draw)
         return steps.Loop(tuple(symbols), guard, (update(replace(draw, law=own)),))
 
@@ -140,6 +140,7 @@ class Startup:
 
     def _violation(self, law: LawDefinition, scope: Scope) -> Expr:
         risk = _risky_terms(expand_laws(self._symbols.law_at(law, scope)))
+        risk += when(negation(self._symbols.in_range(law, scope)), IMPOSSIBLE)
         return ZERO if risk is ZERO else call("is_impossible", risk)
 
     def _violations(self, law: LawDefinition) -> Expr:
@@ -174,7 +175,7 @@ class Startup:
             if sort in ("real", "positive", "unit"):
                 # A vague law would undo a moderate start, so at first its draw must gain something.
                 favour = choose(any_of(less(0, gain), equal(self._roaming, 1)), gain, IMPOSSIBLE)
-            redrawn = steps.Propose(*place, draw.law, FALSE, favour, reported=False, span=draw.span)
+            redrawn = steps.Propose(*place, draw.law, favour, reported=False, span=draw.span)
             if sort not in ("real", "positive", "count"):
                 return redrawn
             return steps.Loop((), TRUE, (redrawn, self._leap(draw, current, gain)))
@@ -184,7 +185,7 @@ class Startup:
             involved = [v for v in violations if self._symbols.arrays[variable] in v.free]
             # Draws of these are never exactly zero or one, so only a bound can be their fault.
             interior = self._symbols.sorts[variable] in (Sort.SIMPLEX, Sort.UNIT, Sort.POSITIVE)
-            if any(not interior or not v.ops.isdisjoint(("impossible", "undefined")) for v in involved):
+            if any(not interior or "impossible" in v.ops for v in involved):
                 block += [self._each_element(law, {}, redraw) for law in self._symbols.laws[variable]]
         return tuple(block)
 
@@ -199,9 +200,7 @@ class Startup:
         else:
             wide = law_of("normal", None, value, [current, call("abs", current) + self._reach])
         only_gains = substitute(choose(less(0, gain), ZERO, IMPOSSIBLE), {draw.value: value})
-        return steps.Propose(
-            draw.variable, draw.indices, value, wide, FALSE, only_gains, reported=False, span=draw.span
-        )
+        return steps.Propose(draw.variable, draw.indices, value, wide, only_gains, reported=False, span=draw.span)
 
 
 def _rules_out(draw: steps.DrawLaw, value: Expr) -> Expr:
@@ -218,8 +217,8 @@ def _rules_out(draw: steps.DrawLaw, value: Expr) -> Expr:
 
 
 def _risky_terms(log_density: Expr) -> Expr:
-    """The terms that may be the log of zero, or undefined."""
-    if log_density.ops.isdisjoint(("impossible", "undefined", "log_probability")):
+    """The terms that may be the log of zero."""
+    if not may_vanish(log_density):
         return ZERO
     if log_density.op == "add":
         return weighted_sum((_risky_terms(term), magnitude(weight)) for term, weight in terms(log_density))
@@ -239,7 +238,7 @@ def _only_causes(violations: Expr) -> list[Expr]:
     """
     causes = []
     for node in subtrees(violations):
-        if node.op in ("impossible", "undefined"):
+        if node is IMPOSSIBLE:
             return []
         if node.op == "call" and node.data == "log_probability":
             read = 1 - node.args[0] if node.args[0].op == "add" else node.args[0]

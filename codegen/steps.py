@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, NewType, TypeVar
 
-from codegen.algebra.nodes import Expr
+from codegen.algebra.nodes import ZERO, Expr
 from typing_rules.problems import NOWHERE, Span
 
 
@@ -16,6 +16,8 @@ class Step:
 
 
 Block = tuple[Step, ...]
+# A draw, a ratio and a gradient take any formula, and so one that is right up to a constant. A weight takes only this.
+LogWeight = NewType("LogWeight", Expr)
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class When(Step):
 
 
 @dataclass(frozen=True)
+class Seldom(When):
+    """The condition seldom holds, so nothing of `then` is computed ahead of it."""
+
+
+@dataclass(frozen=True)
 class Loop(Step):
     symbols: tuple[Expr, ...]
     guard: Expr
@@ -59,9 +66,10 @@ class Return(Step):
 
 @dataclass(frozen=True)
 class Refuse(Step):
-    """Stop with an error at the step's span."""
+    """Stop with an error at the step's span. The message may have a mark for the indices of an `element`."""
 
     message: str
+    element: tuple[Expr, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -103,7 +111,8 @@ class Update(Step):
     """Give one element a new value, for which `value` stands in the formulas.
 
     `withdraw` takes the element's terms out of the tables before the value is chosen, `leave` takes out those of the
-    tables that had to stay whole until then, and `restore` puts them all back once the value is written.
+    tables that had to stay whole until then, and `restore` puts them all back once the value is written. `tests`
+    stop the run if a law's parameter is out of range at the value.
     """
 
     variable: Expr
@@ -112,6 +121,7 @@ class Update(Step):
     withdraw: Block = field(default=(), kw_only=True)
     leave: Block = field(default=(), kw_only=True)
     restore: Block = field(default=(), kw_only=True)
+    tests: Block = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -119,6 +129,7 @@ class Sample(Update):
     """As unfolded: `log_density` reads the state. Localising turns it into one of the next two."""
 
     log_density: Expr
+    failures: Expr = field(default=ZERO, kw_only=True)  # as `passes.range_tests` describes
 
 
 @dataclass(frozen=True)
@@ -134,14 +145,18 @@ class Metropolis(Sample):
 
 @dataclass(frozen=True)
 class Importance(Sample):
-    """As unfolded."""
+    """As unfolded. Where the mean weight `is_evidence`, no constant may be left out of it."""
 
     proposal: Expr
+    is_evidence: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)
 class DrawFinite(Update):
+    """A `watch` is the size of the log weight's terms, and its formula for double-double arithmetic."""
+
     log_weight: Expr
+    watch: tuple[Expr, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -196,17 +211,14 @@ class DrawLaw(Update):
 
     law: Expr
     result: Expr
+    is_start: bool = field(default=False, kw_only=True)  # so that it need not be a finite number
 
 
 @dataclass(frozen=True)
 class Propose(Update):
-    """Draw `value` from `law`, and keep it with probability exp(log_ratio). Outside its type it is refused.
-
-    An undefined ratio is an error only where `possible` holds, which is to say within the laws' supports.
-    """
+    """Draw `value` from `law`, and keep it with probability exp(log_ratio). Outside its type it is refused."""
 
     law: Expr
-    possible: Expr
     log_ratio: Expr
     reported: bool = field(default=True, kw_only=True)  # it has a rate of acceptance
 
@@ -216,7 +228,7 @@ class Weigh(Update):
     """Draw `value` from `law`, and add to the log weight. Outside its type it has no weight."""
 
     law: Expr
-    log_weight: Expr
+    log_weight: LogWeight
 
 
 @dataclass(frozen=True)
@@ -239,6 +251,7 @@ class Nuts(Jump):
     members: tuple[Expr, ...]
     at: tuple[Expr, ...]
     log_density: Expr
+    failures: Expr = field(default=ZERO, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -247,6 +260,7 @@ class Trajectory(Jump):
 
     `constrain` gives the unknowns their values, and adds the log Jacobian to `total`; `write` puts them in the state.
     Once it is differentiated, `evaluate` does all of that but the writing, adds the density, and fills `gradient`.
+    `tests` make the total log 0 where a parameter is out of range, and `watch` is as for a finite draw.
     """
 
     position: Expr
@@ -258,6 +272,11 @@ class Trajectory(Jump):
     write: Block
     gradient: Expr | None = None
     evaluate: Block = ()
+    tests: Block = ()
+    watch: tuple[Expr, ...] = ()
+    offset: Expr | None = None  # taken from the total; NaN until a trajectory's first evaluation sets it
+    symbols: tuple[Expr, ...] = ()  # the unknowns whose logs `constrain` gives too
+    logs: tuple[Expr, ...] = ()  # each one's log, followed for a `Unit` by that of its complement
 
 
 @dataclass(frozen=True)
@@ -272,6 +291,13 @@ class Store(Step):
     array: Expr
     indices: tuple[Expr, ...]
     value: Expr
+
+
+@dataclass(frozen=True)
+class Repair(Step):
+    """Add a table's entry up again, if a term that was taken out of it dwarfed the rest: an `unless_cancelled`."""
+
+    entry: Expr
 
 
 @dataclass(frozen=True)

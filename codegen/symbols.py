@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 
 from codegen.algebra import nodes
 from codegen.algebra.arithmetic import HALF, call
 from codegen.algebra.arrays import row
 from codegen.algebra.conditions import all_of, any_of, at_most, choose, equal, in_range, less, negation, when
 from codegen.algebra.integers import is_integer
-from codegen.algebra.laws import law
+from codegen.algebra.laws import SLACK, law, valid_parameters
 from codegen.algebra.nodes import FALSE, TRUE, Expr, Role, Values, index, number, symbol
 from codegen.algebra.special_values import Special, meets
 from codegen.algebra.sums import total
@@ -17,6 +17,7 @@ from codegen.algebra.verbatim import OPERATIONS, verbatim
 from typing_rules import expressions as core
 from typing_rules.distributions import FAMILIES, Support
 from typing_rules.model import Declaration, Distribution, Law, LawChoice, LawDefinition, Model, Sort
+from typing_rules.problems import Span
 from typing_rules.sets import VarSet, membership
 
 Scope = Mapping[str, Expr]
@@ -53,8 +54,10 @@ _VALUES = {
 
 
 class Symbols:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, unproved: Container[Span] = ()) -> None:
+        """`unproved` holds the spans of the laws whose parameters the checker could not show to be in range."""
         self.model = model
+        self.unproved = {name for name, definition in model.laws.items() if definition.span in unproved}
         self.sizes = {
             name: number(domain.size) if domain.size else symbol(name, Role.SIZE, Values("size"))
             for name, domain in model.domains.items()
@@ -164,6 +167,13 @@ class Symbols:
             return choose(self.expression(of.condition, scope), then, otherwise)
         size = self.sizes.get(self.model.declarations[variable].value_type.domain)
         return law(of.family, size, value, self.expressions(of.args, scope))
+
+    def in_range(self, definition: LawDefinition, scope: Scope) -> Expr:
+        """What is left to test of the law's parameters."""
+        if definition.name not in self.unproved:
+            return TRUE
+        variable = definition.target.variable
+        return valid_parameters(self.log_density(definition.law, variable, self.fresh_value(variable), scope), SLACK)
 
     def law_at(self, definition: LawDefinition, scope: Scope) -> Expr:
         """The law's log density at the state. A target that is out of range is no variable, and has none."""

@@ -8,7 +8,7 @@ from itertools import chain, groupby, islice, permutations, product
 
 from codegen.algebra.arithmetic import multiply
 from codegen.algebra.bounds import interval, is_whole
-from codegen.algebra.integers import bits
+from codegen.algebra.integers import bits, is_integer
 from codegen.algebra.nodes import (
     COUNT,
     INTEGER,
@@ -64,11 +64,15 @@ class Statistic:
 
 @dataclass(frozen=True)
 class Dense:
-    """An array with an entry for every key. With a `cursor`, it holds only the terms whose first symbol is below it."""
+    """An array with an entry for every key. With a `cursor`, it holds only the terms whose first symbol is below it.
+
+    A table of floats has an `error` too, which holds what rounding has left out of each entry.
+    """
 
     statistic: Statistic
     array: Expr
     cursor: Expr | None = None
+    error: Expr | None = None
 
     @property
     def name(self) -> str:
@@ -76,7 +80,24 @@ class Dense:
 
     @property
     def arrays(self) -> Indices:
-        return (self.array, self.cursor) if self.cursor else (self.array,)
+        return tuple(filter(None, (self.array, self.error, self.cursor)))
+
+
+@dataclass(frozen=True)
+class Mean:
+    """For each key, the mean of the terms when it was built. Other tables are kept about it, so it is never updated."""
+
+    statistic: Statistic
+    array: Expr
+    counts: Expr
+
+    @property
+    def name(self) -> str:
+        return str(self.array.data.name)
+
+    @property
+    def arrays(self) -> Indices:
+        return self.array, self.counts
 
 
 @dataclass(frozen=True)
@@ -104,7 +125,8 @@ class Sparse:
         return self.statistic.keys[: -len(self.columns)]
 
 
-Table = Dense | Sparse
+Table = Dense | Mean | Sparse
+CENTRE = Values("centre")
 
 
 def key_size(key: Expr) -> Expr:
@@ -130,7 +152,24 @@ class Tables:
         return self._by_array[array]
 
     def used_by(self, symbols: frozenset[Expr]) -> list[Table]:
+        """Each comes after the centres that it is kept about."""
+        used = [table for table in self._by_definition.values() if not symbols.isdisjoint(table.arrays)]
+        symbols = symbols.union(*(table.statistic.amount.free for table in used))
         return [table for table in self._by_definition.values() if not symbols.isdisjoint(table.arrays)]
+
+    def error_of(self, array: Expr) -> Expr | None:
+        table = self._by_array.get(array)
+        return table.error if isinstance(table, Dense) and table.array is array else None
+
+    def mean(self, statistic: Statistic) -> Mean:
+        def create(name: str) -> Table:
+            axes = tuple(map(key_size, statistic.keys))
+            counts = symbol(f"{name}_terms", Role.TABLE, COUNT, axes)
+            return Mean(statistic, symbol(name, Role.TABLE, CENTRE, axes), counts)
+
+        table = self._shared(statistic, "mean", create)
+        assert isinstance(table, Mean)
+        return table
 
     def dense(self, statistic: Statistic, *, cursor: int | None = None) -> Dense:
         """With a `cursor`, a running table. Each number gives one that moves apart from the others."""
@@ -138,7 +177,9 @@ class Tables:
 
         def create(name: str) -> Table:
             array = symbol(name, Role.TABLE, _values(statistic), tuple(map(key_size, statistic.keys)))
-            return Dense(statistic, array, symbol(f"{name}_cursor", Role.TABLE, COUNT) if running else None)
+            adds_floats = not is_integer(array) and (statistic.sources or set(statistic.symbols) - set(statistic.keys))
+            error = symbol(f"{name}_error", Role.TABLE, REAL, array.data.axes) if adds_floats else None
+            return Dense(statistic, array, symbol(f"{name}_cursor", Role.TABLE, COUNT) if running else None, error)
 
         table = self._shared(statistic, "running" if running else "", create, cursor or 0)
         assert isinstance(table, Dense)
@@ -160,7 +201,9 @@ class Tables:
 
     def _shared(self, statistic: Statistic, kind: str, create: Callable[[str], Table], variant: int = 0) -> Table:
         # A cursor counts along the first symbol, and an index lists its entries in the order of the symbols.
-        definition = (kind, variant, bind("sum", statistic.symbols, statistic.parts) if kind else statistic.signature)
+        ordered = kind in ("running", "grouped")
+        signature = bind("sum", statistic.symbols, statistic.parts) if ordered else statistic.signature
+        definition = (kind, variant, signature)
         if definition not in self._by_definition:
             table = self._by_definition[definition] = create(self._unused_name(statistic, kind))
             self._by_array.update(dict.fromkeys(table.arrays, table))
@@ -169,7 +212,7 @@ class Tables:
     def _unused_name(self, statistic: Statistic, kind: str) -> str:
         amount = statistic.amount
         what = "count" if amount is ONE else amount.data if amount.op == "call" else "sum"
-        words = [kind, what, *_array_names(amount)]
+        words = [kind, "" if kind == "mean" else what, *_array_names(amount)]
         by = [name for key in statistic.keys for name in _array_names(key.args[0] if key.op == "at" else ONE)]
         base = "_".join(filter(None, [*words, *(["by", *by] if by else _array_names(statistic.guard))]))
         name = next(n for n in (base, *(f"{base}_{k}" for k in range(2, len(self._names) + 3))) if n not in self._names)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import decimal
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -26,6 +27,7 @@ from codegen.algebra.nodes import (
     operand,
 )
 from codegen.algebra.special_values import ABOVE_ZERO, FITS_A_FLOAT, NOT_NEGATIVE, Special, is_positive, meets
+from typing_rules.distributions import HALF_LOG_TAU
 
 Weighted = tuple[Expr, Rational]
 HALF = Fraction(1, 2)
@@ -172,17 +174,31 @@ def _number_power(base: Rational, exponent: Rational) -> Rational | None:
     return folded.data if folded else None
 
 
-def _folded(function: Callable[..., float], *values: Rational) -> Expr | None:
+def _folded(function: Callable[..., float | Fraction], *values: Rational) -> Expr | None:
     try:
-        return number(function(*map(float, values)))
+        return number(function(*values))
     except (ValueError, OverflowError):
         return None
 
 
-_FOLDS: dict[str, Callable[..., float]] = {
-    "log": math.log,
+def _long_log(x: Rational) -> Fraction:
+    """To as many digits as a double-double holds, since a count near 1e15 may multiply it."""
+    if x <= 0:
+        raise ValueError
+    return Fraction(_LONG.ln(_LONG.divide(x.numerator, x.denominator)))
+
+
+def _long_lgamma(x: Rational) -> float | Fraction:
+    if x < 10**6:
+        return math.lgamma(x)
+    return (x - HALF) * _long_log(x) - x + Fraction(HALF_LOG_TAU + 1 / (12 * x))
+
+
+_LONG = decimal.Context(prec=33)
+_FOLDS: dict[str, Callable[..., float | Fraction]] = {
+    "log": _long_log,
     "exp": math.exp,
-    "lgamma": math.lgamma,
+    "lgamma": _long_lgamma,
     "abs": abs,
     "pow": math.pow,
 }
@@ -234,16 +250,11 @@ def _vanishing_with(name: str, exponent: Expr, result: Expr) -> Expr:
     return choose(equal(call("is_impossible", unbounded), 0), result, IMPOSSIBLE)
 
 
-def watched_choice(node: Expr) -> Expr:
-    """What an `unless_cancelled` means. A difference that is no number has lost its digits too."""
-    difference, scale, otherwise = node.args
-    lost = negation(equal(call("has_cancelled", difference, scale), 0))
-    return make("if", None, (lost, otherwise, difference))
-
-
 def usual_args(node: Expr) -> tuple[Expr, ...]:
-    """Without the fallback of `unless_cancelled`, which is computed only where rounding calls for it."""
-    return node.args[:2] if (node.op, node.data) == ("call", "unless_cancelled") else node.args
+    """Without the fallbacks, which are computed only where rounding calls for them."""
+    if node.op == "call" and node.data in ("doubled", "misfit"):
+        return ()
+    return node.args[:2] if node.op == "call" and node.data.startswith("unless_") else node.args
 
 
 def log(value: Operand) -> Expr:

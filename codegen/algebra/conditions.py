@@ -250,9 +250,9 @@ def _is_not_zero(d: Expr) -> Expr:
     return negation(_is_zero(d))
 
 
-def is_probability(value: Expr) -> Expr:
+def is_probability(value: Expr, slack: Operand = 0) -> Expr:
     low, high = interval(value)
-    return all_of(TRUE if low >= 0 else at_most(0, value), TRUE if high <= 1 else at_most(value, 1))
+    return all_of(TRUE if low >= 0 else at_most(0, value + slack), TRUE if high <= 1 else at_most(value - slack, 1))
 
 
 BUILDERS.update(

@@ -7,14 +7,16 @@ from typing import Any
 
 from codegen.algebra.arithmetic import HALF, call, lgamma, log
 from codegen.algebra.bounds import is_constant, values_of
-from codegen.algebra.conditions import all_of, at_most, choose, equal, is_probability, less, when
+from codegen.algebra.conditions import all_of, any_of, at_most, choose, equal, is_probability, less, negation, when
 from codegen.algebra.families import EVERY_FAMILY
 from codegen.algebra.nodes import BUILDERS, IMPOSSIBLE, TRUE, Expr, Operand, Role, index, make, operand, with_role
 from codegen.algebra.rewrite import rewrite_op, transform
+from codegen.algebra.special_values import FINITE, meets
 from codegen.algebra.sums import total
 from typing_rules.distributions import Range, Support
 
-UNDEFINED = make("undefined")  # the value of a law whose parameters are out of range
+UNDEFINED = make("undefined")
+SLACK = 1e-12
 _SIMPLEX_TOLERANCE = 1e-6
 
 
@@ -88,8 +90,15 @@ def in_support(node: Expr) -> Expr:
     return TRUE
 
 
-def valid_parameters(node: Expr) -> Expr:
-    """What must be tested as the code runs. Parameters made of constants alone are tested on loading."""
+def valid_parameters(node: Expr, slack: Operand = 0) -> Expr:
+    """What can be tested as the code runs. Parameters made of constants alone are tested on loading.
+
+    A chance or a rate may pass its bound by `slack`, as one that is in range may do by rounding.
+    """
+    if node.op == "if":
+        condition, then, otherwise = node.args
+        cases = ((condition, then), (negation(condition), otherwise))
+        return all_of(*(any_of(negation(case), valid_parameters(law, slack)) for case, law in cases))
     formulas, conditions = Formulas(node.data[1]), []
     ranges = EVERY_FAMILY[node.data[0]].parameters.values()
     for before, parameter, wanted in zip(node.args, node.args[1:], ranges, strict=False):
@@ -97,7 +106,9 @@ def valid_parameters(node: Expr) -> Expr:
             continue
         if wanted is not Range.ABOVE_PREVIOUS and not _reads_unbounded_state(parameter):
             continue
-        conditions.append(in_parameter_range(parameter, wanted, before, formulas))
+        if not meets(parameter, FINITE) and wanted not in (Range.SIMPLEX, Range.POSITIVE_ROW):
+            conditions.append(equal(call("is_impossible", -call("abs", parameter)), 0))
+        conditions.append(in_parameter_range(parameter, wanted, before, formulas, slack))
     return all_of(*conditions)
 
 
@@ -105,29 +116,29 @@ def _reads_unbounded_state(parameter: Expr) -> bool:
     return any(values_of(s).size is None for s in with_role(parameter, Role.VARIABLE, Role.LOCAL, Role.BOUND))
 
 
-def in_parameter_range(parameter: Expr, wanted: Range, before: Expr, formulas: Formulas) -> Expr:
+def in_parameter_range(parameter: Expr, wanted: Range, before: Expr, formulas: Formulas, slack: Operand = 0) -> Expr:
     match wanted:
         case Range.POSITIVE:
             return less(0, parameter)
         case Range.NON_NEGATIVE | Range.COUNT:
-            return at_most(0, parameter)
+            return at_most(0, parameter + slack)
         case Range.PROBABILITY:
-            return is_probability(parameter)
+            return is_probability(parameter, slack)
         case Range.ABOVE_PREVIOUS:
             return less(before, parameter)
         case Range.POSITIVE_ROW:
             return equal(formulas.total(lambda j: when(at_most(parameter[j], 0), 1)), 0)
         case Range.SIMPLEX:
-            return _sums_to_one(parameter, formulas)
+            return _sums_to_one(parameter, formulas, slack)
     return TRUE
 
 
-def _sums_to_one(parameter: Expr, formulas: Formulas) -> Expr:
+def _sums_to_one(parameter: Expr, formulas: Formulas, slack: Operand) -> Expr:
     j = index(formulas.size)
     component = parameter[j]
     if component.op == "at" and component.args[-1] is j and values_of(component).sort == "component":
         return TRUE
-    negatives = formulas.total(lambda j: when(less(parameter[j], 0), 1))
+    negatives = formulas.total(lambda j: when(less(parameter[j] + slack, 0), 1))
     excess = call("abs", formulas.total(parameter.__getitem__) - 1)
     return all_of(equal(negatives, 0), at_most(excess, _SIMPLEX_TOLERANCE))
 
@@ -145,8 +156,7 @@ def expand_laws_of(expr: Expr, x: Expr) -> Expr:
 
 
 def expand_laws(expr: Expr) -> Expr:
-    """Every law as its formula, which is undefined where a parameter leaves its range."""
-    return rewrite_op(expr, "law", lambda node: choose(valid_parameters(node), formula(node), UNDEFINED))
+    return rewrite_op(expr, "law", formula)
 
 
 BUILDERS["law"] = lambda data, args: law(data[0], data[1], args[0], args[1:])

@@ -9,6 +9,7 @@
     call        function name        operands
     impossible                                             log 0, kept as a formal term so that it can cancel
     undefined                                              not a number
+    failure     variable, file, line  value, *indices      marks a failed test of a law's parameters
     running                          table, count, *keys   a statistic of the first `count` elements
     eq ne le lt                      d                     d == 0, d != 0, d <= 0, d < 0
     and or                           conditions

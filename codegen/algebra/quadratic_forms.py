@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
-
 from codegen.algebra.arithmetic import call, log
 from codegen.algebra.arrays import row, table
 from codegen.algebra.conditions import at_most, choose, equal, is_zero_where, less, when
-from codegen.algebra.laws import UNDEFINED
 from codegen.algebra.nodes import REAL, TRUE, ZERO, Expr, index, local
 from codegen.algebra.polynomials import derivative
 from codegen.algebra.rewrite import substitute
 from codegen.algebra.sums import total
-
-_LEAST_PIVOT = Fraction(1, 10**12)  # of its entry of H, which leaves it about four digits
 
 
 class QuadraticForm:
@@ -53,7 +48,7 @@ class QuadraticForm:
             taken = self._entry(itself, i, j) * self._entry(itself, i, k) / self._entry(itself, i, i)
             return self._matrix[j, k] - total([i], self._precedes(i, j), taken)
 
-        pivot = call("unless_cancelled", left(j), self._matrix[j, j] * _LEAST_PIVOT * 10**6, UNDEFINED)
+        pivot = call("pivot", left(j), self._matrix[j, j])
         return table(itself, place, choose(equal(j, k), pivot, when(less(j, k), left(k))))
 
     def _pivot(self, j: Expr) -> Expr:

@@ -10,9 +10,9 @@ from enum import Flag, auto
 from functools import reduce
 from operator import or_
 
-from codegen.algebra.bounds import interval, is_constant, values_of
+from codegen.algebra.bounds import interval, is_constant, is_whole, values_of
 from codegen.algebra.memory import remembered
-from codegen.algebra.nodes import Expr
+from codegen.algebra.nodes import Expr, Rational
 
 
 class Special(Flag):
@@ -32,9 +32,7 @@ FITS_A_FLOAT = FINITE | Special.OVERFLOW
 
 _ANY_SIGN = ABOVE_ZERO
 _BOUNDED = frozenset({"logistic", "tanh", "atan", "erf", "erfc", "sin", "cos"})
-_TESTS = frozenset(
-    {"is_impossible", "is_nan", "has_cancelled", "is_below", "is_at_most", "is_equal", "whole_part", "whole_quotient"}
-)
+_ALWAYS_FINITE = ("is_", "has_", "whole_")  # how the names of tests, and of functions that give integers, begin
 _LOGS = frozenset({"log", "log_probability", "lgamma", "digamma"})
 
 
@@ -78,7 +76,7 @@ def _possible(expr: Expr) -> Special:
             positive = adds_up and any(map(is_positive, args))
             return _union(args) & FITS_A_FLOAT | (Special.NONE if positive else _ANY_SIGN)
         case "mul":
-            return reduce(or_, (_of_power(base, e > 0) for base, e in zip(args, expr.data[1], strict=True)))
+            return reduce(or_, (_of_power(base, e) for base, e in zip(args, expr.data[1], strict=True)))
         case "if":
             return _union(args[1:])
         case "sum":
@@ -90,10 +88,11 @@ def _possible(expr: Expr) -> Special:
     return _ANY_SIGN | _union(args) & FITS_A_FLOAT
 
 
-def _of_power(base: Expr, multiplies: bool) -> Special:
+def _of_power(base: Expr, exponent: Rational) -> Special:
     found = specials(base)
-    if multiplies:
-        return found
+    if exponent > 0:
+        may_grow = exponent > 1 and not is_constant(base) and not is_whole(base) and interval(base)[1] > 1
+        return found | Special.OVERFLOW if may_grow else found
     result = found & (Special.NEGATIVE | Special.NAN)
     if found & Special.ZERO:
         result |= Special.INFINITE
@@ -108,7 +107,7 @@ def _of_call(name: str, args: tuple[Expr, ...]) -> Special:
     first = specials(args[0]) if args else Special.NONE
     negative = Special.NAN if first & Special.NEGATIVE else Special.NONE
     limit = Special.ZERO if first & Special.INFINITE else Special.NONE
-    if name in _TESTS:
+    if name.startswith(_ALWAYS_FINITE):
         return _ANY_SIGN
     if name in _LOGS:
         pole = Special.INFINITE if first & ABOVE_ZERO else Special.NONE
@@ -129,6 +128,8 @@ def _of_call(name: str, args: tuple[Expr, ...]) -> Special:
             return first & Special.NEGATIVE | negative | zero | pole | inherited | Special.OVERFLOW
         case "float_quotient":
             return _ANY_SIGN | inherited | (Special.NONE if meets(args[1], Special.ZERO) else FINITE)
+        case "unless_cancelled" | "unless_imprecise" | "unless_undecided" | "pivot":
+            return _ANY_SIGN | first
         case "infinity":
             return Special.INFINITE
     return _ANY_SIGN | (inherited & Special.NAN if name in _BOUNDED else inherited)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from codegen.algebra.arithmetic import multiply
-from codegen.algebra.nodes import COUNT, ONE, Expr, local, number
+from codegen.algebra.nodes import COUNT, ONE, TRUE, Expr, index, local, number
 from codegen.algebra.show import show
 from codegen.lowering import ir
-from codegen.lowering.expressions import Expressions, dtype_of, loop_order
+from codegen.lowering.expressions import Expressions, dtype_of
 from codegen.lowering.names import Names
+from codegen.lowering.real_tables import accumulate, clear
 from codegen.lowering.scopes import Module
-from codegen.tables import Dense, Sparse, Table, flattened, key_size
+from codegen.tables import Dense, Mean, Sparse, Table, flattened, key_size
 
 
 def _dtype(table: Table, array: Expr) -> str:
@@ -25,6 +26,8 @@ def build_function(table: Table, module: Module, caller: Names) -> ir.Function:
     code = Expressions(module)
     if isinstance(table, Sparse):
         _group(code, table)
+    elif isinstance(table, Mean):
+        _average(code, table)
     else:
         _add_up(code, table)
     return code.finished(name, (), describe(table))
@@ -33,17 +36,35 @@ def build_function(table: Table, module: Module, caller: Names) -> ir.Function:
 def describe(table: Table) -> str:
     statistic = table.statistic
     text = show(statistic.amount, statistic.symbols, statistic.guard, statistic.keys)
+    if isinstance(table, Mean):
+        return f"The mean of the terms of {text}"
     return f"{text}, over a prefix" if isinstance(table, Dense) and table.cursor else text
 
 
 def _add_up(code: Expressions, table: Dense) -> None:
     statistic = table.statistic
-    code.clear(table.array)
+    clear(code, table)
     if table.cursor:
         code.do(f"{code.value(table.cursor)} = 0")
         return
-    with code.loops(loop_order(statistic.symbols, statistic.guard, *statistic.parts[1:]), statistic.guard):
-        code.do(f"{code.place(table.array, statistic.keys)} += {code.value(statistic.amount)}")
+    with code.ordered_loops(statistic.symbols, statistic.guard, *statistic.parts[1:]):
+        accumulate(code, table.array, statistic.keys, statistic.amount)
+
+
+def _average(code: Expressions, table: Mean) -> None:
+    """Any finite centre is right, and a near one keeps digits. A key with no terms gets the last term seen."""
+    statistic, entry = table.statistic, tuple(map(index, table.array.data.axes))
+    for array in table.arrays:
+        code.clear(array)
+    term = code.variable("term", "0.0")
+    with code.ordered_loops(statistic.symbols, statistic.guard, *statistic.parts[1:]):
+        code.do(f"{term} = 1.0 * {code.value(statistic.amount)}")
+        code.do(f"{code.place(table.array, statistic.keys)} += {term}")
+        code.do(f"{code.place(table.counts, statistic.keys)} += 1")
+    with code.loops(entry, TRUE):
+        total, count = (code.place(array, entry) for array in table.arrays)
+        centre = code.variable("centre", f"{total} / {count} if {count} else {term}")
+        code.do(f"{total} = {centre} if math.isfinite({centre}) else 0.0")
 
 
 def _group(code: Expressions, table: Sparse) -> None:

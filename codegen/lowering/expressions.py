@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from codegen.algebra.accurate_forms import accurate_form
-from codegen.algebra.arithmetic import HALF, factors, power_product, sides, terms, watched_choice, weighted_sum
-from codegen.algebra.bounds import is_whole, may_vanish, values_of
+from codegen.algebra.arithmetic import HALF, call, factors, power_product, sides, terms, weighted_sum
+from codegen.algebra.bounds import is_constant, is_whole, may_vanish, values_of
 from codegen.algebra.conditions import all_of, at_most, conjuncts, implies, less, negation
 from codegen.algebra.integers import is_integer
 from codegen.algebra.integrals import open_integral
 from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Rational, Role, index, magnitude, size_of, with_role
 from codegen.algebra.products import guarded
 from codegen.algebra.rewrite import bind, subtrees, unbind
-from codegen.algebra.special_values import is_positive
+from codegen.algebra.special_values import Special, is_positive, meets
 from codegen.algebra.sums import split_linear
 from codegen.algebra.verbatim import OPERATIONS
 from codegen.lowering import ir
+from codegen.lowering.doubles import unless_in_doubt
+from codegen.lowering.kept_logs import log_arrays, read_log
+from codegen.lowering.real_tables import running_entry
 from codegen.lowering.scopes import Scopes
+from codegen.passes.edges import LogRead, as_log_read
 from codegen.passes.grouping import sums_by_range
-from codegen.tables import Dense
+from codegen.passes.watches import is_loop_free
 
 _HELPERS = {"pow": "power"}
 _OPERATORS = {OPERATIONS[operator]: f"{{}} {operator} {{}}" for operator in "+-*/"}
@@ -75,6 +79,8 @@ class Expressions(Scopes):
         return f"np.int64({self.value(expr)})" if with_role(expr, Role.TABLE) else self.value(expr)
 
     def _computed(self, expr: Expr) -> str:
+        if kept := self.keeps_log(expr):
+            return read_log(self, kept)
         if (accurate := accurate_form(expr)) is not expr:
             return self.value(accurate)
         match expr.op:
@@ -88,7 +94,14 @@ class Expressions(Scopes):
             case "mul":
                 return self._product(expr)
             case "call" if expr.data == "unless_cancelled":
-                return self.value(watched_choice(expr))
+                result = self.variable("difference", f"1.0 * {self.value(expr.args[0])}")
+                with self.branch(f"has_cancelled({result}, {self.value(expr.args[1])})"), self.unhoisted():
+                    self.do(f"{result} = {self.value(expr.args[2])}")
+                return result
+            case "call" if expr.data in ("unless_imprecise", "unless_undecided"):
+                return unless_in_doubt(self, expr)
+            case "call" if expr.data == "misfit":
+                return self.value(call("abs", expr.args[0]) if is_loop_free(expr.args[0]) else ZERO)
             case "call" if expr.data in _OPERATORS:
                 operands = list(map(self._float, expr.args))
                 if expr.data == OPERATIONS["/"] and (expr.args[1].op != "number" or expr.args[1] is ZERO):
@@ -116,10 +129,17 @@ class Expressions(Scopes):
             case "table":
                 return self._tabulated(expr)
             case "running":
-                return self._running(expr)
+                return running_entry(self, expr)
             case "integral":
-                return self._enumerated(expr)
+                result = self.variable("log_total", "-math.inf")
+                with self.joint_values(expr) as body:
+                    self.do(f"{result} = log_add_exp({result}, {self.value(body)})")
+                return result
         raise AssertionError(f"an earlier pass should have removed {expr.op}")
+
+    def keeps_log(self, expr: Expr) -> LogRead | None:
+        read = as_log_read(expr)
+        return read if read and len(log_arrays(self, read.array)) > read.of_complement else None
 
     def place(self, array: Expr, indices: Sequence[Expr]) -> str:
         """An element of an array, to be read or written."""
@@ -129,10 +149,13 @@ class Expressions(Scopes):
             name, axes = self.value(array), tuple(map(size_of, array.binders[1:]))
         else:
             name, axes = self.name_of(array), array.data.axes
-        return self.element(array, name, ", ".join(map(self._index, indices, axes)))
+        return self.element(array, name, self.indices(indices, axes))
 
     def element(self, array: Expr, name: str, at: str) -> str:
         return f"{name}[{at}]"
+
+    def indices(self, positions: Sequence[Expr], axes: Sequence[Expr]) -> str:
+        return ", ".join(map(self._index, positions, axes))
 
     def _index(self, position: Expr, size: Expr) -> str:
         if position.op == "number" and position.data < 0:
@@ -150,6 +173,8 @@ class Expressions(Scopes):
 
     def _sum_of_terms(self, expr: Expr) -> str:
         parts = terms(expr)
+        if self.module.guards_products and (zeros := _zeros_beside_undefined(parts)):
+            return self.temporary(f"unless_zero({self.value(zeros)}, {self.value(expr - zeros)})")
         outer = self._hoistable(parts, expr)
         parts = [part for part in parts if part not in outer]
         codes = [("+", self.value(weighted_sum(outer)))] if outer else []
@@ -236,9 +261,12 @@ class Expressions(Scopes):
 
     def _summed(self, symbols: Sequence[Expr], guard: Expr, body: Expr) -> str:
         result = self.variable("total", "0" if is_integer(bind("sum", symbols, (guard, body))) else "0.0")
-        with self.loops(loop_order(symbols, guard, body), guard):
+        with self.ordered_loops(symbols, guard, body):
             self.do(f"{result} += {self.value(body)}")
         return result
+
+    def ordered_loops(self, symbols: Sequence[Expr], guard: Expr, *bodies: Expr) -> AbstractContextManager[None]:
+        return self.loops(loop_order(symbols, guard, *bodies), guard)
 
     @contextmanager
     def guarded(self, condition: Expr) -> Iterator[None]:
@@ -297,27 +325,10 @@ class Expressions(Scopes):
             self.do(f"{self.place(itself, symbols)} = {self.value(body)}")
         return name
 
-    def _running(self, expr: Expr) -> str:
-        """Move the table's cursor to the count, and read it there."""
-        array, count, *keys = expr.args
-        table = self.module.tables[array]
-        assert isinstance(table, Dense) and table.cursor
-        statistic, cursor = table.statistic, self.value(table.cursor)
-        first, *others = statistic.symbols
-        goal = self.variable("goal", f"min(max({self.integer(count)}, 0), {self.value(size_of(first))})")
-        with self.branch(f"2 * {goal} < {cursor}"):
-            self.clear(array)
-            self.do(f"{cursor} = 0")
-        for over, change in ((f"range({cursor}, {goal})", "+="), (f"range({goal}, {cursor})", "-=")):
-            with self.loop(first, over), self.loops(others, statistic.guard):
-                self.do(f"{self.place(array, statistic.keys)} {change} {self.value(statistic.amount)}")
-        self.do(f"{cursor} = {goal}")
-        return self.variable("so_far", self.place(array, keys))
-
-    def _enumerated(self, expr: Expr) -> str:
-        """A sum over finite unknowns that does not factor: count through their joint values."""
-        unknowns, body, _ = open_integral(expr)
-        result = self.variable("log_total", "-math.inf")
+    @contextmanager
+    def joint_values(self, integral: Expr) -> Iterator[Expr]:
+        """Loops for a sum over finite unknowns that does not factor. Yields its body."""
+        unknowns, body, _ = open_integral(integral)
         with ExitStack() as stack:
             for unknown in unknowns:
                 x, size = unknown.symbol, self.value(size_of(unknown.symbol))
@@ -329,8 +340,7 @@ class Expressions(Scopes):
                     self.do(f"{counted}[{', '.join(map(self.value, element))}] = {self.value(unknown.member[element])}")
                 self.do(f"require_room(power({size}, 1.0 * {counted}.sum()))")
                 stack.enter_context(self._counting(x, f"{counted}.ravel(), {size}"))
-            self.do(f"{result} = log_add_exp({result}, {self.value(body)})")
-        return result
+            yield body
 
     @contextmanager
     def _counting(self, x: Expr, digits: str) -> Iterator[None]:
@@ -341,6 +351,13 @@ class Expressions(Scopes):
             yield
             self.do(f"{more} = advance({name}.ravel(), {digits})")
         self.emit(ir.While(more, tuple(body)))
+
+
+def _zeros_beside_undefined(parts: list[tuple[Expr, Rational]]) -> Expr | None:
+    """Where one law is zero, another's parameters need not be in range, and the density is zero all the same."""
+    zeros = [part for part in parts if part[1] > 0 and may_vanish(part[0])]
+    undefined = (term for term, weight in parts if (term, weight) not in zeros and not meets(term, Special.NAN))
+    return weighted_sum(zeros) if zeros and not all(map(is_constant, undefined)) else None
 
 
 def _bound(condition: Expr, symbol: Expr) -> tuple[int, Expr] | None:

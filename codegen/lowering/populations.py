@@ -10,10 +10,11 @@ from codegen.algebra.arithmetic import add, multiply
 from codegen.algebra.nodes import ONE, TRUE, Expr, Role, Values, index, size_of, symbol
 from codegen.lowering import ir
 from codegen.lowering.expressions import dtype_of
+from codegen.lowering.kept_logs import log_arrays
 from codegen.lowering.scopes import Module
 from codegen.lowering.statements import Statements
 from codegen.steps import Block, Step
-from codegen.tables import Table
+from codegen.tables import Mean, Table
 
 # No author's name holds a space.
 PARTICLES = symbol("the particles", Role.SIZE, Values("size"))
@@ -49,7 +50,8 @@ class _Population(Statements):
         written = sorted(steps.written(self._body), key=self.module.variables.index)
         tables = self.up_to_date_tables(self._body)
         changing = [a for table in tables if _varies(table, written) for a in table.arrays]
-        self._stores = {array: self._spread(array) for array in (*written, *changing)}
+        logs = [array for variable in written for array in log_arrays(self, variable)]
+        self._stores = {array: self._spread(array) for array in (*written, *logs, *changing)}
         self.block(self._body)
         stores, self._stores = self._stores, {}
         self.forget()
@@ -117,7 +119,7 @@ class _Population(Statements):
 
 
 def _varies(table: Table, written: Sequence[Expr]) -> bool:
-    return any(source in written for source in table.statistic.sources)
+    return not isinstance(table, Mean) and any(source in written for source in table.statistic.sources)
 
 
 def _is_shared(step: Step, following: Block) -> bool:

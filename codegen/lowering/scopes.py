@@ -13,6 +13,7 @@ from codegen.algebra.nodes import TRUE, Expr, Role, size_of
 from codegen.lowering import ir
 from codegen.lowering.names import Names
 from codegen.lowering.printing import tidied
+from codegen.passes.edges import Edges
 from codegen.runtime.schema import Move
 from codegen.tables import Table, Tables
 
@@ -36,10 +37,12 @@ class Module:
     tables: Tables
     variables: list[Expr]
     guards_products: bool = False  # zero times anything is zero; Stan's own products follow IEEE 754 instead
+    edges: Edges = field(default_factory=Edges)
     functions: dict[str, ir.Function] = field(default_factory=dict)  # of the definitions, by the author's name
     inner_functions: list[ir.Function] = field(default_factory=list)
     builders: dict[Table, ir.Function] = field(default_factory=dict)
     arrays: dict[str, tuple[Sequence[Expr], str]] = field(default_factory=dict)  # that the runtime allocates
+    lasting: set[str] = field(default_factory=set)  # those that carry more than a table from call to call
     moves: list[Move] = field(default_factory=list)  # the steps whose rates of acceptance are reported
 
 
@@ -50,6 +53,7 @@ class Scopes:
         self._stack = [_Scope()]
         self._locals: dict[Expr, str] = {}
         self._temporaries = itertools.count()
+        self.logs: dict[Expr, tuple[Expr, ...]] = {}  # the locals that hold the logs of a value
         self.inputs: set[str] = set()  # the arguments that callers and the runtime find by name
 
     def finished(self, name: str, parameters: Iterable[str], docstring: str) -> ir.Function:
@@ -74,6 +78,7 @@ class Scopes:
         self._buffers[kind] += 1
         name = self.module.names.of((kind, self._buffers[kind]), hint, self.names)
         self.module.arrays[name] = axes, dtype
+        self.module.lasting.update([name] if lasting else [])
         return self.input(name)
 
     def declare(self, symbol: Expr, hint: str = "", name: str = "") -> str:
@@ -133,6 +138,13 @@ class Scopes:
         with self.nested(facts) as body:
             yield
         self.emit(ir.If(code, tuple(body)))
+
+    @contextmanager
+    def unhoisted(self) -> Iterator[None]:
+        """For a path that is seldom taken: nothing in it is computed ahead."""
+        with self.nested(opaque=True) as body:
+            yield
+        self._stack[-1].body += body
 
     @contextmanager
     def otherwise(self, facts: Expr = TRUE) -> Iterator[None]:

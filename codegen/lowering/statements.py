@@ -9,21 +9,24 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 from codegen import steps
-from codegen.algebra.arithmetic import terms
-from codegen.algebra.bounds import is_whole, may_vanish
+from codegen.algebra.arithmetic import call
+from codegen.algebra.bounds import may_vanish
 from codegen.algebra.conditions import negation
-from codegen.algebra.nodes import COUNT, FALSE, INTEGER, TRUE, Expr, index, local, size_of
+from codegen.algebra.nodes import COUNT, INTEGER, TRUE, Expr, index, local, size_of
 from codegen.lowering import ir
 from codegen.lowering.builders import build_function
-from codegen.lowering.draws import draw_count, draw_finite, draw_from_law, fail, in_type
+from codegen.lowering.draws import draw_count, draw_finite, draw_from_law, fail, in_type, require_number
 from codegen.lowering.expressions import Expressions
+from codegen.lowering.kept_logs import write_element
+from codegen.lowering.real_tables import accumulate, repair
 from codegen.lowering.scopes import Module
 from codegen.lowering.softplus_sums import lower_softplus_sum, softplus_sum
 from codegen.lowering.sparse_draws import draw_sparse, list_occupied, relist
-from codegen.lowering.tallies import count_proposal
+from codegen.lowering.tallies import count_proposal, count_undefined
 from codegen.lowering.trajectories import lower_trajectory
+from codegen.runtime.state import ELEMENT_MARK
 from codegen.steps import Block, Step
-from codegen.tables import Dense, Table
+from codegen.tables import Dense, Mean, Table
 
 
 class Statements(Expressions):
@@ -84,7 +87,8 @@ class Statements(Expressions):
                 code = self.typed(value, symbol)
                 self.do(f"{self.declare(symbol)} = {code}")
             case steps.When(condition, then, otherwise):
-                with self.branch(self.value(condition), condition):
+                seldom = isinstance(step, steps.Seldom)
+                with self.branch(self.value(condition), condition), self.unhoisted() if seldom else nullcontext():
                     self.block(then)
                 with self.otherwise(negation(condition)):
                     self.block(otherwise)
@@ -102,6 +106,9 @@ class Statements(Expressions):
             case steps.Return(value):
                 self.do(f"return {self.value(value)}")
             case steps.Refuse(message):
+                if ELEMENT_MARK in message:
+                    for slot, code in enumerate([str(len(step.element)), *map(self.value, step.element)]):
+                        self.do(f"{self.input('culprit')}[{slot}] = {code}")
                 self.emit(fail(step.span, message))
             case steps.Draw():
                 draw_from_law(self, step)
@@ -122,10 +129,16 @@ class Statements(Expressions):
             case steps.Trajectory():
                 lower_trajectory(self, step)
             case steps.Accumulate(array, indices, amount):
-                negative = all(weight < 0 for _, weight in terms(amount))
-                self._assign(array, indices, "-=" if negative else "+=", -amount if negative else amount)
+                accumulate(self, array, indices, amount)
+                self.forget([array])
             case steps.Store(array, indices, value):
-                self._assign(array, indices, "=", value)
+                if array in self.module.variables:
+                    write_element(self, array, indices, value)
+                else:
+                    self.do(f"{self.place(array, indices)} = {self.typed(value, array)}")
+                self.forget([array])
+            case steps.Repair(entry):
+                repair(self, entry)
             case steps.ListOccupied():
                 list_occupied(self, step)
             case steps.Relist():
@@ -147,10 +160,6 @@ class Statements(Expressions):
             elif tunes:
                 self.do(f"{self.input('clock')}[0], clock[1] = {step}, {count} - {self.input('thin')}")
             yield
-
-    def _assign(self, array: Expr, indices: Sequence[Expr], operator: str, value: Expr) -> None:
-        self.do(f"{self.place(array, indices)} {operator} {self.typed(value, array)}")
-        self.forget([array])
 
     def writes(self, body: Block) -> set[Expr]:
         arrays = {s.array for s in steps.walk(body) if isinstance(s, steps.Accumulate | steps.Store)}
@@ -206,15 +215,18 @@ class Statements(Expressions):
         self.advance_versions(written)
         for table in (table for table in tables if not written.isdisjoint(table.statistic.sources)):
             built, current = self._stamp(table)
-            if is_whole(table.statistic.amount):
+            is_exact = not isinstance(table, Mean) and not any(map(self.module.tables.error_of, table.arrays))
+            # Any centre will do, but it must outlast the tables that are kept about it.
+            if is_exact or (isinstance(table, Mean) and not steps.sweeps(body)):
                 self.do(f"{built} = {current}")
             elif not steps.sweeps(body):
-                # Rounding errors add up, so a table of reals is built afresh once for each sweep's worth of updates.
+                # A table of reals is built afresh once for each sweep's worth of updates.
                 with self.branch(f"({current}) % {self.value(table.statistic.term_count)} != 0"):
                     self.do(f"{built} = {current}")
 
     def _update(self, update: steps.Update) -> None:
         self.block(update.withdraw)
+        self.block(tuple(test for test in update.tests if update.value not in steps.mentioned((test,))))
         accepted, result = "", update.value
         match update:
             case steps.DrawSparse():
@@ -225,10 +237,16 @@ class Statements(Expressions):
                 draw_count(self, update)
             case steps.DrawLaw(law=law, result=result):
                 self._draw(update, law)
+                if not update.is_start:
+                    require_number(self, update)
+                if result is not update.value and update.value in self.logs:
+                    result = call("exp", call("log", result))  # of the draw as it was before it was clipped
             case steps.Propose():
                 accepted = self._proposal(update)
             case steps.Weigh():
                 accepted = self._weighing(update)
+        if not accepted:
+            self._test_value(update)
         self.forget(self._cursors(update.restore))
         if isinstance(update, steps.DrawSparse):
             self._settle_by_cases(update)
@@ -253,17 +271,20 @@ class Statements(Expressions):
         self.block(update.restore)
 
     def _draw(self, update: steps.Update, law: Expr) -> None:
-        draw_from_law(self, steps.Draw(update.value, law, update.variable.data.name, span=update.span))
+        draw = steps.Draw(update.value, law, update.variable.data.name, span=update.span)
+        draw_from_law(self, draw, with_logs=update.variable in self.module.edges.keep_logs)
+
+    def _test_value(self, update: steps.Update) -> None:
+        self.block(tuple(test for test in update.tests if update.value in steps.mentioned((test,))))
 
     def _proposal(self, update: steps.Propose) -> str:
         self._draw(update, update.law)
         accepted = self.variable("accepted", "False")
         with self.branch(in_type(self, update.value)):
+            self._test_value(update)
             ratio = self.variable("log_ratio", self.value(update.log_ratio))
-            if update.possible is not FALSE:
-                with self.branch(f"math.isnan({ratio})"), self.guarded(update.possible):
-                    name = update.variable.data.name
-                    self.emit(fail(update.span, f"a law's parameter is out of range at a value proposed for {name}"))
+            if update.reported:
+                count_undefined(self, update, ratio)
             self.do(f"{accepted} = {ratio} >= 0 or {self.input('rng')}.random() < math.exp({ratio})")
         if update.reported:
             count_proposal(self, update, accepted)
@@ -273,6 +294,7 @@ class Statements(Expressions):
         self._draw(update, update.law)
         fits = self.variable("fits", in_type(self, update.value))
         with self.branch(fits):
+            self._test_value(update)
             self.do(f"{self._result} += {self.value(update.log_weight)}")
         with self.otherwise():
             self.do(f"{self._result} = -math.inf")
@@ -281,10 +303,7 @@ class Statements(Expressions):
     def _write(self, update: steps.Update, result: Expr) -> None:
         components = tuple(map(index, update.value.data.axes))
         with self.loops(components, TRUE):
-            code = self.value(result[components])
-            if update.variable.data.values.sort == "positive":
-                code = f"representable({code})"
-            self.do(f"{self.place(update.variable, (*update.indices, *components))} = {code}")
+            code = write_element(self, update.variable, (*update.indices, *components), result[components])
         self.forget([update.variable])
         if result is update.value and result.data.values.whole and not isinstance(update, steps.Propose | steps.Weigh):
             self.remember(update.variable[update.indices], code)

@@ -17,11 +17,21 @@ def report_rate(code: Scopes, step: str, variables: Sequence[Expr], span: Span, 
     code.module.moves.append(Move(step, names, (PurePath(span.file).name, span.line), tally))
 
 
-def count_proposal(code: Scopes, update: steps.Propose, accepted: str) -> None:
-    """The copies of one step of the source share a tally."""
+def _tally(code: Scopes, update: steps.Propose) -> str:
+    """Undefined ratios, acceptances and proposals. The copies of one step of the source share them."""
     tally = code.input(code.module.names.of((update.span, update.variable), "mh_tally", code.names))
     if tally not in code.module.arrays:
-        code.module.arrays[tally] = [number(2)], "np.int64"
+        code.module.arrays[tally] = [number(3)], "np.int64"
         report_rate(code, "mh", [update.variable], update.span, tally)
-    code.do(f"{tally}[0] += 1 if {accepted} else 0")
-    code.do(f"{tally}[1] += 1")
+    return tally
+
+
+def count_undefined(code: Scopes, update: steps.Propose, log_ratio: str) -> None:
+    with code.branch(f"math.isnan({log_ratio})"):
+        code.do(f"{_tally(code, update)}[0] += 1")
+
+
+def count_proposal(code: Scopes, update: steps.Propose, accepted: str) -> None:
+    tally = _tally(code, update)
+    code.do(f"{tally}[1] += 1 if {accepted} else 0")
+    code.do(f"{tally}[2] += 1")

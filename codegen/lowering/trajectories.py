@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from codegen import steps
-from codegen.algebra.nodes import Role, number
-from codegen.lowering.draws import fail
+from codegen.algebra.nodes import Expr, Role, number
+from codegen.lowering.draws import LOST_PIVOT, fail
 from codegen.lowering.tallies import report_rate
 from codegen.runtime.nuts import NUTS_ROWS, NUTS_SETTINGS
 
@@ -15,8 +17,9 @@ if TYPE_CHECKING:
 
 
 def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
-    assert step.gradient is not None
+    assert step.gradient is not None and step.offset is not None
     position, gradient = code.allocate(step.position), code.allocate(step.gradient)
+    offset = code.allocate(step.offset)
     code.block(step.unconstrain)
 
     own = {step.position, step.gradient, *steps.declared(step.evaluate)}
@@ -35,9 +38,18 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
     report_rate(code, "nuts", step.variables, step.span, tuning)
     state = f"{position}, {gradient}, {work}, {tuning}, {code.input('clock')}, {code.input('rng')}"
     call = f"nuts({density.name}, ({''.join(f'{a}, ' for a in arguments)}), {code.value(step.dimension)}, {state})"
+    code.do(f"{offset}[0] = math.nan if {tuning}[STARTED] else 0.0")
     outcome = code.variable("outcome", call)
     with code.branch(f"{outcome} < 0"):
-        code.emit(fail(step.span, f"the density of {names} is zero or undefined where `nuts` starts; supply a start"))
+        message = f"the density of {names} is zero or undefined where `nuts` starts; supply a start"
+        code.emit(fail(step.span, message + LOST_PIVOT * any("rough_pivot" in f.ops for f in _formulas(step))))
     code.do(f"{code.input('divergences')}[0] += {outcome}")
     code.forget([step.position])
+    logs = iter(step.logs)
+    for x in step.symbols:
+        code.logs[x] = tuple(islice(logs, 2 if x.data.values.sort == "unit" else 1))
     code.block(step.constrain + step.write)
+
+
+def _formulas(step: steps.Trajectory) -> Iterator[Expr]:
+    return (formula for inner in steps.walk(step.evaluate) for formula in steps.formulas(inner))

@@ -7,13 +7,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from codegen import steps
-from codegen.algebra.arithmetic import add, factors, multiply, terms
+from codegen.algebra.arithmetic import add, call, factors, multiply, terms
 from codegen.algebra.bounds import may_vanish
 from codegen.algebra.conditions import COMPARISONS
 from codegen.algebra.integers import values_for
 from codegen.algebra.nodes import TRUE, Expr, Indices, Role, local, size_of, with_role
 from codegen.algebra.rewrite import bind, map_children, reads_of, substitute, subtrees, unbind
 from codegen.algebra.sums import total
+from codegen.passes.fallbacks import usually_read
 from codegen.steps import Block, Step, Update
 
 _COSTLY = frozenset({"mul", "sum", "log", "log_probability", "lgamma", "exp", "pow", "softplus"})
@@ -43,7 +44,7 @@ class Changes:
 
     def are_traceable(self, expr: Expr, key: Expr) -> bool:
         """Whether each update can name the few values of the key at which it changes `expr`."""
-        if "running" in expr.ops or expr.mentions(self.variables):
+        if "running" in expr.ops or not self.variables.isdisjoint(usually_read(expr)):
             return False
         if any(key not in read for array in expr.free & self._adjusted for read in reads_of(expr, array)):
             return False
@@ -111,6 +112,8 @@ class _Caching:
             if len(shared) < len(parts) and any(key in part.free for part in shared):
                 rest = [part for part in parts if part not in shared]
                 return join([self._cached(join(shared), symbols), *(self._cached(part, symbols) for part in rest)])
+        if (expr.op, expr.data) == ("call", "unless_cancelled"):
+            return call(expr.data, *(self._cached(arg, symbols) for arg in expr.args[:2]), expr.args[2])
         if expr.op == "sum":
             inner, (guard, body) = unbind(expr)
             return total(inner, guard, self._cached(body, (*inner, *symbols) if guard is TRUE else symbols))

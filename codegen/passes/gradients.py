@@ -11,9 +11,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from codegen import steps
-from codegen.algebra.arithmetic import add, call, factors, log, terms, usual_args, watched_choice
+from codegen.algebra.arithmetic import add, call, factors, log, terms, usual_args
 from codegen.algebra.bounds import may_vanish
-from codegen.algebra.conditions import choose, less, when
+from codegen.algebra.conditions import choose, equal, less, negation, when
 from codegen.algebra.laws import Formulas
 from codegen.algebra.nodes import EXTENDED, ONE, REAL, TRUE, ZERO, Expr, index, is_closed, local
 from codegen.algebra.products import guarded
@@ -33,6 +33,7 @@ PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "logistic": lambda y, x: (y * call("logistic", -x),),
     "not_negative": lambda y, x: (ONE,),
     "if_not_negative": lambda y, x: (ONE,),
+    "rough_pivot": lambda y, left, entry: (ONE, ZERO),
     "times": lambda y, a, b: (b, a),
     "float_sum": lambda y, a, b: (ONE, ONE),
     "float_difference": lambda y, a, b: (ONE, -ONE),
@@ -206,7 +207,9 @@ class Reverse:
 
     def _nested(self, node: Expr, adjoint: Expr) -> Block:
         if node.op == "call":
-            return self._nested(watched_choice(node), adjoint)
+            difference, size, rows = node.args
+            lost = negation(equal(call("has_cancelled", difference, size), 0))
+            return (steps.Seldom(lost, self.formula(rows, adjoint), self.formula(difference, adjoint)),)
         if node.op == "if":
             return (steps.When(node.args[0], *(self.formula(branch, adjoint) for branch in node.args[1:])),)
         symbols, args = unbind(node)

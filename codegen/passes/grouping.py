@@ -10,7 +10,7 @@ from codegen.algebra.arithmetic import add, terms
 from codegen.algebra.bounds import values_of
 from codegen.algebra.conditions import all_of, at_most, conjuncts, in_range, less
 from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Indices, Role, index
-from codegen.algebra.rewrite import bind, rewrite_op, substitute, subtrees, transform, unbind
+from codegen.algebra.rewrite import bind, substitute, subtrees, transform, unbind
 from codegen.algebra.sums import split_linear, total
 from codegen.steps import Block, Step
 from codegen.tables import Dense, Sparse, Statistic, Tables, flattened, key_size
@@ -50,7 +50,7 @@ class Grouping:
 
     def __call__(self, block: Block) -> Block:
         block = steps.map_formulas(block, self._skip_zeros)
-        block = steps.map_formulas(block, lambda expr: rewrite_op(expr, "sum", self._indexed_sum))
+        block = steps.map_formulas(block, lambda expr: transform(expr, _holds_usual_sums, self._indexed_sum))
         return steps.map_steps(block, self._indexed_loop)
 
     def _members(self, symbols: Indices, guard: Expr) -> tuple[Indices, Expr, dict[Expr, Expr]] | None:
@@ -67,6 +67,8 @@ class Grouping:
         return (entry, *(s for s in symbols if s not in grouped)), all_of(within, rest), members
 
     def _indexed_sum(self, node: Expr) -> Expr:
+        if node.op != "sum":
+            return node
         symbols, (guard, body) = unbind(node)
         found = self._members(symbols, guard)
         return total(found[0], found[1], substitute(body, found[2])) if found else node
@@ -115,6 +117,11 @@ class Grouping:
             remaining = [entry, *(s for s in symbols if s not in ranged)]
             return total(remaining, all_of(within, substitute(guard, values)), substitute(body, values))
         return None
+
+
+def _holds_usual_sums(node: Expr) -> bool:
+    """An index would be built and compiled for every run, and few runs need the double-double formulas."""
+    return "sum" in node.ops and (node.op, node.data) != ("call", "doubled")
 
 
 def _is_table(array: Expr) -> bool:

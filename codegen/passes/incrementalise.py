@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 from codegen import steps
-from codegen.algebra.arithmetic import add
+from codegen.algebra.arithmetic import add, call
 from codegen.algebra.arrays import may_read, running
 from codegen.algebra.bits import bits_in, by_cases
 from codegen.algebra.bounds import is_constant
@@ -26,15 +26,31 @@ from codegen.algebra.conditions import (
     satisfiable,
     when,
 )
+from codegen.algebra.integers import bits, is_integer
 from codegen.algebra.linear import varying_part
-from codegen.algebra.nodes import FALSE, ONE, TRUE, Expr, Indices, is_closed
+from codegen.algebra.nodes import (
+    FALSE,
+    ONE,
+    TRUE,
+    Expr,
+    Indices,
+    Role,
+    canonical_order,
+    index,
+    is_closed,
+    size_of,
+    with_role,
+)
 from codegen.algebra.rewrite import Opened, map_children, reads_of, substitute, subtrees, unbind
 from codegen.algebra.sums import eliminate_pins, split_linear, total
+from codegen.passes.fallbacks import counted, usually_scans
 from codegen.passes.grouping import Grouping, entries_of, stands_still, still_key
-from codegen.passes.rounding import Use, may_tie, with_sign_of
+from codegen.passes.rounding import Use, with_sign_of
 from codegen.passes.statistics import Lookup, NoTable, as_lookup, is_bound_by_an_axis, is_loose, separated, shape_key
 from codegen.steps import Block, Step, Update
 from codegen.tables import Dense, Statistic, Tables, key_size
+
+_WORTH_REPAIR = 100  # an entry is added up again when it has lost five digits
 
 
 def regions(block: Block) -> Block:
@@ -73,15 +89,28 @@ class Incremental:
         self._prefixes: dict[Expr, list[Expr]] = defaultdict(list)
 
     def run(self) -> Block:
-        body = steps.map_steps(self._body, self._with_lookups)
-        kept = [table for table in self._tables.used_by(steps.mentioned(body)) if isinstance(table, Dense)]
-        body = steps.map_steps(body, lambda step: self._maintaining(step, kept) if isinstance(step, Update) else step)
-        return Grouping(self._tables, self._changing)(body)
+        body = self._with_lookups(self._body, None)
+        floats = [table for table in self._kept(body) if table.error]
+        repairs = {update: self._repairs(update, floats) for update in self._updates}
+        kept = self._kept((*body, *(step for pair in repairs.values() for block in pair for step in block)))
+        by_value = {update.value: pair for update, pair in repairs.items()}
 
-    def _with_lookups(self, step: Step) -> Step:
-        update = step if isinstance(step, Update) else None
-        self._prefixes.clear()
-        return steps.map_own_formulas(step, lambda expr: self._looked_up(expr, update))
+        def maintaining(step: Step) -> Step:
+            return self._maintaining(step, kept, *by_value[step.value]) if isinstance(step, Update) else step
+
+        return Grouping(self._tables, self._changing)(steps.map_steps(body, maintaining))
+
+    def _kept(self, body: Block) -> list[Dense]:
+        return [table for table in self._tables.used_by(steps.mentioned(body)) if isinstance(table, Dense)]
+
+    def _with_lookups(self, block: Block, update: Update | None) -> Block:
+        def change(step: Step) -> Step:
+            during = step if isinstance(step, Update) else update
+            step = steps.map_blocks(step, lambda inner: self._with_lookups(inner, during))
+            self._prefixes.clear()
+            return steps.map_own_formulas(step, lambda expr: self._looked_up(expr, during))
+
+        return tuple(map(change, block))
 
     def _looked_up(self, expr: Expr, update: Update | None, *, still_only: bool = False) -> Expr:
         opened: Opened = {}
@@ -90,14 +119,16 @@ class Incremental:
         def visit(original: Expr, use: Use) -> Expr:
             if "sum" not in original.ops:
                 return original
-            node = map_children(original, lambda child: visit(child, use.of_child(original, child)), opened)
-            if node.op != "sum" or (use is Use.COMPARED and may_tie(node)):
+            if (original.op, original.data) == ("call", "unless_cancelled"):
+                return call(original.data, *(visit(arg, use) for arg in original.args[:2]), original.args[2])
+            node = map_children(original, lambda child: visit(child, use.of_child(original)), opened)
+            if node.op != "sum" or not use.allows_table(node, self._moving):
                 return node
             symbols, (guard, body) = unbind(node)
             with suppress(NoTable):
                 entry = self._sum(symbols, guard, body, update, still_only)
                 return with_sign_of(node, entry) if use is Use.SIGNED else entry
-            if update and original.op == "sum" and original.height > 1:
+            if update and original.op == "sum" and original.height > 1 and use is not Use.DOUBLED:
                 with suppress(NoTable):
                     return self._other_terms(original, update)
             return node
@@ -118,7 +149,7 @@ class Incremental:
             self._sum(symbols, guard, body, update, False)
         except NoTable as reason:
             return str(reason)
-        if may_tie(node):
+        if not Use.COMPARED.allows_table(node, self._moving):
             return "it is compared with a number, and rounding in a table could change the outcome"
         return "its terms are those that the update itself changes"
 
@@ -128,19 +159,52 @@ class Incremental:
 
         if condition := _loose_branch(body, symbols):
             cases = [part(all_of(guard, c), assuming(c, body)) for c in (condition, negation(condition))]
-            if any("sum" in case.ops for case in cases):
+            if any(map(usually_scans, cases)):
                 raise NoTable("one of its cases cannot be kept in a table")
             return add(cases)
         try:
-            return add(
-                outside * self._entry(symbols, guard, inside, update, still_only)
-                for outside, inside in separated(body, symbols, self._changing)
-            )
+            return self._expansion(symbols, guard, body, update, still_only)
         except NoTable:
-            bits = [bit for bit in bits_in(body) if bit.mentions(symbols)]
-            if not bits or "sum" in (split := part(guard, by_cases(body, bits))).ops:
+            switches = [bit for bit in bits_in(body) if bit.mentions(symbols)]
+            if not switches or usually_scans(split := part(guard, by_cases(body, switches))):
                 raise
             return split
+
+    def _expansion(self, symbols: Indices, guard: Expr, body: Expr, update: Update | None, still_only: bool) -> Expr:
+        """What is multiplied out carries the size of its terms, and falls back to the rows."""
+        whole = all_of(*(c for c in conjuncts(guard) if c.mentions(symbols) and not _is_exclusion(c, symbols)))
+        centres: list[Expr] = []
+
+        def centre(inside: Expr) -> tuple[Expr, Expr]:
+            lookup = as_lookup(symbols, whole, inside, self._moving, self._shapes)
+            if any(part.height for part in lookup.statistic.parts) or with_role(inside, Role.TABLE):
+                raise NoTable("each of its terms holds a further sum")
+            centres.append(self._tables.mean(lookup.statistic).array)
+            return centres[-1][lookup.keys_of_term()], centres[-1][lookup.at]
+
+        split, multiplied_out = separated(body, symbols, centre)
+        if any(set(with_role(inside, Role.TABLE)) - set(centres) for _, inside in split):
+            raise NoTable("each of its terms holds a further sum")
+        parts = [outside * self._entry(symbols, guard, inside, update, still_only) for outside, inside in split]
+        # About their own mean, one variable's squares cannot cancel.
+        is_settled = guard is whole and not any(e.mentions(self._moving) for e in (guard, *(i for _, i in split)))
+        is_one_square = len(set(centres)) == 1 and len(split) == 3 and any(inside is ONE for _, inside in split)
+        if not multiplied_out or (is_settled and is_one_square):
+            return add(parts)
+        size = add(call("abs", part) for part in parts)
+        return call("unless_cancelled", add(parts), size, self._rows(symbols, guard, body, update))
+
+    def _rows(self, symbols: Indices, guard: Expr, body: Expr, update: Update | None) -> Expr:
+        """The sum itself. If it is over just the terms that the tables hold, it says that and no more."""
+        changing = sorted(self._changing, key=canonical_order)
+        reads = [(v, at) for v in changing for part in (guard, body) for at in reads_of(part, v)]
+        reads = [(v, at) for v, at in reads if any(position.mentions(symbols) for position in at)]
+        if update is None or not all(is_closed(position) for _, at in reads for position in at):
+            return total(symbols, guard, body)
+        plain = all_of(*(part for part in conjuncts(guard) if not _is_exclusion(part, symbols)))
+        withdrawn = any_of(*(same_indices(at, update.indices) for v, at in reads if v is update.variable))
+        is_tabled = all_of(plain, negation(withdrawn)) is guard
+        return total(symbols, all_of(plain, counted(reads)) if is_tabled else guard, body)
 
     def _entry(
         self,
@@ -175,7 +239,12 @@ class Incremental:
                 others = all_of(*(part for part in conjuncts(guard) if part is not exclusion))
                 whole = self._entry(symbols, others, amount, update, still_only)
                 excluded = self._entry(symbols, all_of(others, negation(exclusion)), amount, update, still_only)
-                return when(all_of(*outside), whole - excluded)
+                rest = whole - excluded
+                if not is_integer(rest):
+                    any_left = less(0, self._entry(symbols, guard, ONE, update, still_only))
+                    rows = when(any_left, total(symbols, guard, amount))
+                    rest = call("unless_cancelled", rest, call("abs", excluded), rows)
+                return when(all_of(*outside), rest)
         table = self._tables.dense(lookup.statistic, cursor=self._cursor(lookup))
         value = table.array[lookup.at] if lookup.count is None else running(table.array, lookup.count, lookup.at)
         exists = all_of(
@@ -208,23 +277,50 @@ class Incremental:
                     name = update.variable.data.name
                     raise NoTable(f"finding the terms that a write to {name} changes would take a search of them all")
 
-    def _maintaining(self, update: Update, kept: list[Dense]) -> Update:
+    def _maintaining(self, update: Update, kept: list[Dense], repairs: Block, late_repairs: Block) -> Update:
         def adjust(tables: list[Dense], sign: Expr) -> Block:
             return tuple(step for table in tables for step in self._adjustments(table, update, sign))
 
         return replace(
             update,
-            withdraw=adjust([table for table in kept if not table.cursor], -ONE),
-            leave=adjust([table for table in kept if table.cursor], -ONE),
+            withdraw=adjust([table for table in kept if not table.cursor], -ONE) + repairs,
+            leave=adjust([table for table in kept if table.cursor], -ONE) + late_repairs,
             restore=adjust(kept, ONE),
         )
+
+    def _repairs(self, update: Update, tables: list[Dense]) -> tuple[Block, Block]:
+        """For after `withdraw`, and for after `leave`: 1e20 + 1 - 1e20 is not 1 in floats."""
+
+        def repairs(table: Dense) -> Block:
+            def change(step: Step) -> Step:
+                return self._repair(table, update, step) if isinstance(step, steps.Accumulate) else step
+
+            return steps.map_steps(tuple(self._adjustments(table, update, ONE)), change)
+
+        return sum((repairs(t) for t in tables if not t.cursor), ()), sum((repairs(t) for t in tables if t.cursor), ())
+
+    def _repair(self, table: Dense, update: Update, term: steps.Accumulate) -> Step:
+        statistic = table.statistic
+        fresh = {symbol: index(size_of(symbol)) for symbol in statistic.symbols}
+        left = all_of(statistic.guard, negation(any_of(*_hits(statistic, update))))
+        left = all_of(left, less(statistic.symbols[0], table.cursor) if table.cursor else TRUE)
+        guard, amount, *keys = (substitute(part, fresh) for part in (left, *statistic.parts[1:]))
+        symbols, guard = list(fresh.values()), all_of(guard, same_indices(keys, term.indices))
+        rows = total(symbols, guard, amount)
+        if not table.cursor and any(key.op == "at" for key in keys):
+            members = self._looked_up(total(symbols, guard, ONE), update)
+            rows = rows if usually_scans(members) else when(less(0, members), rows)
+        size = _WORTH_REPAIR * call("abs", term.amount)
+        if bits(statistic.amount) <= 53:
+            size = when(less(2**40, call("abs", term.amount)), size)  # sums of counts are exact until they pass 2^53
+        return steps.Repair(call("unless_cancelled", table.array[term.indices], size, rows))
 
     def _adjustments(self, table: Dense, update: Update, sign: Expr) -> Iterator[Step]:
         """Add or take out each term that reads the element, once however often it reads it."""
         statistic, missed = table.statistic, TRUE
-        counted = less(statistic.symbols[0], table.cursor) if table.cursor else TRUE
+        in_prefix = less(statistic.symbols[0], table.cursor) if table.cursor else TRUE
         for hit in _hits(statistic, update):
-            guard, missed = all_of(statistic.guard, counted, missed, hit), all_of(missed, negation(hit))
+            guard, missed = all_of(statistic.guard, in_prefix, missed, hit), all_of(missed, negation(hit))
             symbols, guard, (amount, *keys) = eliminate_pins(statistic.symbols, guard, statistic.parts[1:])
             if satisfiable(guard):
                 yield self._adjustment(table.array, Statistic(tuple(symbols), guard, tuple(keys), amount), sign)

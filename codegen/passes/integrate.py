@@ -16,7 +16,7 @@ from codegen.algebra.sums import peeled
 from codegen.passes.barren import drop_barren
 from codegen.passes.eliminate import integrate_apart, integrate_out
 
-_ELIMINATES = "unless_cancelled"  # only the pivots of a matrix call it
+_ELIMINATES = "pivot"
 
 
 def integrate(log_density: Expr, ancestral_order: Sequence[str]) -> Expr:

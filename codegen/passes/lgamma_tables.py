@@ -13,6 +13,7 @@ from codegen.algebra.conditions import COMPARISONS
 from codegen.algebra.nodes import TRUE, Expr, Role, index
 from codegen.algebra.rewrite import subtrees, transform
 from codegen.passes.caches import in_sweeps
+from codegen.passes.watches import is_doubled
 from codegen.steps import Block, Step
 from codegen.tables import Statistic, Tables
 
@@ -38,7 +39,7 @@ def lgamma_tables(block: Block, tables: Tables) -> Block:
         return call("tabled_lgamma", table.array, count, node.args[0])
 
     def tuned(expr: Expr) -> Expr:
-        return transform(expr, lambda node: "lgamma" in node.ops, looked_up)
+        return transform(expr, lambda node: "lgamma" in node.ops and not is_doubled(node), looked_up)
 
     def change(step: Step) -> Step:
         if isinstance(step, steps.DrawProduct):

@@ -5,18 +5,20 @@ from __future__ import annotations
 from dataclasses import replace
 
 from codegen import errors, steps
-from codegen.algebra.arithmetic import add, call, terms
+from codegen.algebra.arithmetic import add, call, terms, weighted_sum
 from codegen.algebra.arrays import replace_element, row
-from codegen.algebra.conditions import all_of, assuming, choose, conjuncts, equal, negation
+from codegen.algebra.conditions import all_of, assuming, choose, conjuncts, equal, less, negation, when
 from codegen.algebra.laws import expand_laws
 from codegen.algebra.least_squares import solved_residual
 from codegen.algebra.linear import varying_part
-from codegen.algebra.nodes import FALSE, IMPOSSIBLE, ZERO, Expr, index, is_closed, local
+from codegen.algebra.nodes import FALSE, IMPOSSIBLE, ONE, TRUE, ZERO, Expr, index, is_closed, local
 from codegen.algebra.rewrite import map_children, rewrite_op, substitute, subtrees
 from codegen.algebra.sums import peeled
 from codegen.passes.enumerated_draws import as_mixture, greatest_count
+from codegen.passes.range_tests import as_steps
 from codegen.passes.reparameterise import reparameterise
 from codegen.passes.shapes import is_value, shape_of
+from codegen.passes.watches import watch_of_draw, watched, watched_parameter, watched_ratio
 from codegen.steps import Block, Step, Update
 
 _MOST_CASES = 6  # nested conditions that an update is split by, in search of a family
@@ -27,20 +29,48 @@ def localise(block: Block) -> Block:
 
 
 def _localised(step: Step) -> Step | Block:
-    if isinstance(step, steps.Metropolis):
-        return _metropolis(step)
-    if isinstance(step, steps.Importance):
-        log_weight = computable(local_density(step, step.log_density) - step.proposal, step)
-        place = (step.variable, step.indices, step.value)
-        return steps.Weigh(*place, computable_law(step.proposal, step), log_weight, span=step.span)
     if isinstance(step, steps.Nuts):
-        relevant = varying_part(peeled(step.log_density), step.symbols)
-        return reparameterise(step, varying_part(computable(relevant, step), step.symbols))
-    if isinstance(step, steps.Sample):
-        return _draw(step, local_density(step, step.log_density), _MOST_CASES)
+        relevant = varying_part(computable(varying_part(peeled(step.log_density), step.symbols), step), step.symbols)
+        return reparameterise(step, relevant)
     if isinstance(step, steps.Result):
-        return replace(step, value=computable(step.value, step))
-    return step
+        return replace(step, value=watched(computable(step.value, step)))
+    if not isinstance(step, steps.Sample):
+        return step
+    failures = local_density(step, step.failures)
+    if isinstance(step, steps.Metropolis):
+        return _metropolis(step, failures)
+    if isinstance(step, steps.Importance):
+        return _importance(step, failures)
+    draws = _draw(step, local_density(step, step.log_density), _MOST_CASES)
+    return steps.map_steps(draws, lambda draw: _tested(draw, failures) if isinstance(draw, Update) else draw)
+
+
+def _tested(draw: Update, failures: Expr) -> Step | Block:
+    if failures is ZERO:
+        return draw
+    if not isinstance(draw, steps.DrawFinite):
+        return replace(draw, tests=_within_supports(getattr(draw, "log_weight", ZERO), failures))
+    return steps.Loop((draw.value,), TRUE, _within_supports(draw.log_weight, failures)), draw
+
+
+def _within_supports(log_density: Expr, failures: Expr, condition: Expr = TRUE) -> Block:
+    """A value that a law's support rules out is refused, whatever it would do to other laws."""
+    if failures is ZERO:
+        return ()
+    supports = _supports(log_density)
+    possible = TRUE if supports is ZERO else equal(call("is_impossible", supports), 0)
+    return (steps.Loop((), all_of(condition, possible), as_steps(failures)),)
+
+
+def _importance(step: steps.Importance, failures: Expr) -> Step:
+    """A normaliser with no closed form is the same for every particle, so only the evidence needs it."""
+    x, place = step.value, (step.variable, step.indices, step.value)
+    density = peeled(replace_element(step.log_density, *place))
+    if not step.is_evidence:
+        density = weighted_sum(term for term in terms(density) if x in term[0].free or "integral" not in term[0].ops)
+    log_weight = steps.LogWeight(watched(computable(density - step.proposal, step)))
+    tests = _within_supports(computable(density, step), failures)
+    return steps.Weigh(*place, computable_law(step.proposal, step), log_weight, tests=tests, span=step.span)
 
 
 def local_density(update: Update, log_density: Expr) -> Expr:
@@ -49,16 +79,18 @@ def local_density(update: Update, log_density: Expr) -> Expr:
     return varying_part(peeled(at_value), [update.value])
 
 
-def _metropolis(step: steps.Metropolis) -> Step:
+def _metropolis(step: steps.Metropolis, failures: Expr) -> Step:
     x, place = step.value, (step.variable, step.indices)
     components = tuple(map(index, x.data.axes))
     current = row(components, step.variable[(*step.indices, *components)])
     target = varying_part(computable(local_density(step, step.log_density), step), [x])
     leaping, leap, leap_ratio = step.leap or (FALSE, ZERO, ZERO)
     log_ratio = target - substitute(target, {x: current}) + choose(leaping, leap_ratio, _hastings(step, current))
-    possible = equal(call("is_impossible", _supports(target)), 0) if "undefined" in log_ratio.ops else FALSE
     law = choose(leaping, leap, computable_law(step.proposal, step))
-    return steps.Propose(*place, x, law, all_of(negation(leaping), possible), log_ratio, span=step.span)
+    tests = _within_supports(target, failures, negation(leaping))
+    if failures is not ZERO:
+        log_ratio += when(all_of(leaping, less(0, rewrite_op(failures, "failure", lambda _: ONE))), IMPOSSIBLE)
+    return steps.Propose(*place, x, law, watched_ratio(log_ratio, target), tests=tests, span=step.span)
 
 
 def _hastings(step: steps.Metropolis, current: Expr) -> Expr:
@@ -71,6 +103,8 @@ def _hastings(step: steps.Metropolis, current: Expr) -> Expr:
 
 def _supports(log_density: Expr) -> Expr:
     """What is left of it if only its bounds count."""
+    if log_density.op == "call" and log_density.data.startswith("unless_"):
+        return _supports(log_density.args[0])
     if "impossible" not in log_density.ops or log_density.op not in ("add", "if"):
         return log_density if log_density is IMPOSSIBLE else ZERO
     if log_density.op == "add":
@@ -83,13 +117,14 @@ def _draw(update: Update, log_density: Expr, cases_left: int) -> Block:
     if _is_law(log_density, x):
         return (steps.DrawLaw(*place, computable_law(log_density, update), x, span=update.span),)
     if x.data.values.sort == "index":
-        return (steps.DrawFinite(*place, varying_part(computable(log_density, update), [x]), span=update.span),)
+        log_weight = varying_part(computable(log_density, update), [x])
+        return (steps.DrawFinite(*place, log_weight, watch=watch_of_draw(log_weight, x), span=update.span),)
     if log_density is ZERO:
         return ()  # no density is flat on a continuum, so the types rule this case out
     if shape := shape_of(log_density, x):
         return (steps.DrawLaw(*place, computable_law(shape.law, update), shape.result, span=update.span),)
     if x.data.values.sort == "count" and (greatest := greatest_count(log_density, x)):
-        log_weight = varying_part(computable(log_density, update), [x])
+        log_weight = watched(computable(log_density, update))
         return (steps.DrawCount(*place, log_weight, greatest, span=update.span),)
     if mixture := as_mixture(log_density, x):
         part = steps.Draw(
@@ -120,8 +155,8 @@ def _is_law(log_density: Expr, x: Expr) -> bool:
 def computable_law(law: Expr, step: Step) -> Expr:
     """A law that is to be drawn from stays whole; only its parameters become formulas."""
     if law.op == "if":
-        return map_children(law, lambda part: computable_law(part, step))
-    return map_children(law, lambda part: computable(part, step))
+        return choose(law.args[0], *(computable_law(case, step) for case in law.args[1:]))
+    return map_children(law, lambda part: watched_parameter(computable(part, step)))
 
 
 def computable(expr: Expr, step: Step) -> Expr:

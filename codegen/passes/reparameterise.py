@@ -6,17 +6,21 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from codegen import errors, steps
-from codegen.algebra.arithmetic import add, call, multiply
+from codegen.algebra.arithmetic import add, call, log, multiply
 from codegen.algebra.arrays import row
-from codegen.algebra.conditions import all_of, same_indices
+from codegen.algebra.conditions import all_of, choose, same_indices
 from codegen.algebra.integrals import Unknown
-from codegen.algebra.linear import pieces
-from codegen.algebra.nodes import COUNT, ONE, REAL, TRUE, ZERO, Expr, Indices, index, local, size_of
+from codegen.algebra.linear import pieces, varying_part
+from codegen.algebra.nodes import COUNT, IMPOSSIBLE, ONE, REAL, TRUE, ZERO, Expr, Indices, index, local, size_of
 from codegen.algebra.rewrite import substitute, unbind
+from codegen.algebra.rewrite import transform as transform_nodes
 from codegen.algebra.sums import eliminate_pins
 from codegen.passes.barren import target_of
+from codegen.passes.edges import as_log_read
 from codegen.passes.gradients import Reverse, cleared
+from codegen.passes.range_tests import as_steps
 from codegen.passes.transforms import BOUNDS_OF_SORT, StickBreaking, Transform, either, transform
+from codegen.passes.watches import doubled, size_of_terms, with_lost_pivots
 from codegen.steps import Block, Step
 from typing_rules.distributions import FAMILIES, Support
 
@@ -36,6 +40,13 @@ def reparameterise(nuts: steps.Nuts, log_density: Expr) -> steps.Trajectory:
         local("log_density", REAL),
     )
     parts = [_Part(unknown, position, nuts, n) for n, unknown in enumerate(unknowns)]
+    logs = {unknown.symbol: part.logs for unknown, part in zip(unknowns, parts, strict=True) if part.logs}
+
+    def from_coordinates(node: Expr) -> Expr:
+        read = as_log_read(node)
+        return logs[read.array][read.of_complement][read.indices] if read and read.array in logs else node
+
+    log_density = transform_nodes(log_density, lambda node: node.mentions(logs), from_coordinates)
     return steps.Trajectory(
         nuts.variables,
         position,
@@ -45,6 +56,10 @@ def reparameterise(nuts: steps.Nuts, log_density: Expr) -> steps.Trajectory:
         constrain=(steps.Let(total, ZERO), *(step for part in parts for step in part.constrain(total))),
         log_density=log_density,
         write=tuple(part.write() for part in parts),
+        tests=as_steps(varying_part(nuts.failures, nuts.symbols), steps.Store(total, (), IMPOSSIBLE)),
+        watch=(size_of_terms(log_density), doubled(log_density)),
+        symbols=tuple(logs),
+        logs=tuple(array for arrays in logs.values() for array in arrays),
         span=nuts.span,
     )
 
@@ -58,7 +73,10 @@ class _Part:
         self._element = tuple(map(index, unknown.axes))
         self._slots = local(f"{unknown.variable}_slot", COUNT, unknown.axes)
         self._first, x = self._slots[self._element], unknown.symbol
-        self._stick = None
+        self._stick, sort = None, x.data.values.sort
+        # The value may round to the edge of its support, and its log does not.
+        hints = {"positive": ["log"], "component": ["log"], "unit": ["log", "log_complement"]}.get(sort, [])
+        self.logs = tuple(local(f"{hint}_{unknown.variable}", REAL, x.data.axes) for hint in hints)
         if x.data.values.sort == "component":
             self._stick = StickBreaking(x.data.axes, self._element, position, self._first)
 
@@ -82,17 +100,24 @@ class _Part:
 
     def constrain(self, total: Expr) -> Block:
         x = self._unknown.symbol
+        declarations = tuple(map(_declared, (x, *self.logs)))
         if self._stick:
-            return _declared(x), _declared(self._stick.log_rest), self._each(*self._stick.constrain(x, total))
+            breaking = steps.map_steps(self._stick.constrain(x, total), self._with_log)
+            return *declarations, _declared(self._stick.log_rest), self._each(*breaking)
         value, log_jacobian, _ = self._transform()
         jacobian = (steps.Accumulate(total, (), log_jacobian),) if log_jacobian is not ZERO else ()
-        return _declared(x), self._each(steps.Store(x, self._element, value), *jacobian)
+        return *declarations, self._each(*self._with_log(steps.Store(x, self._element, value)), *jacobian)
+
+    def _with_log(self, step: Step) -> Block:
+        if not isinstance(step, steps.Store) or step.array is not self._unknown.symbol:
+            return (step,)
+        logs = (_log_by_cases(step.value, complement) for complement in (False, True))
+        return step, *(steps.Store(array, step.indices, value) for array, value in zip(self.logs, logs, strict=False))
 
     def write(self) -> Step:
         x = self._unknown.symbol
         at = (*self._element, *map(index, x.data.axes[len(self._element) :]))
-        value = call("representable", x[at]) if x.data.values.sort in ("positive", "component") else x[at]
-        store = steps.Store(self._variable, (*self._indices, *at), value)
+        store = steps.Store(self._variable, (*self._indices, *at), x[at])
         return self._each(steps.Loop(at[len(self._element) :], TRUE, (store,)))
 
     def _transform(self) -> Transform:
@@ -125,6 +150,12 @@ _BOUNDS: dict[Support | None, Callable[..., Sequence[Expr]]] = {
 }
 
 
+def _log_by_cases(value: Expr, of_complement: bool) -> Expr:
+    if value.op == "if":
+        return choose(value.args[0], *(_log_by_cases(case, of_complement) for case in value.args[1:]))
+    return log(1 - value if of_complement else value)
+
+
 def _indices_of(read: Expr, unknown: Unknown) -> Indices:
     """Where a single element stands in its variable, from the read of it."""
     if unknown.axes:
@@ -145,8 +176,34 @@ def _differentiated(step: steps.Trajectory) -> Step:
         raise errors.unsupported(step.span, "a gradient through a sum that does not factor", "use `mh` instead")
     reverse = Reverse()
     gradient = reverse.adjoints[step.position] = local("gradient", REAL, step.position.data.axes)
-    values = [s for s in steps.declared(step.constrain) if s is not step.total and not s.data.values.whole]
+    unread = set(step.logs) - set(step.symbols) - step.log_density.free
+    values = [s for s in steps.declared(step.constrain) if s not in (step.total, *unread) and not s.data.values.whole]
     adjoints = [s for symbol in values for s in reverse.track(symbol)]
-    density = reverse.formula(step.log_density, ONE, step.total)
-    evaluate = (*step.constrain, cleared(gradient), *adjoints, *density, *reverse.block(step.constrain, step.total))
-    return replace(step, log_density=ZERO, gradient=gradient, evaluate=evaluate)
+    rough = transform_nodes(step.log_density, lambda node: "pivot" in node.ops, _with_rough_pivot)
+    jacobian, offset = local("log_jacobian", REAL), local("offset", REAL, (ONE,))
+    evaluate = (
+        *step.constrain,
+        steps.Let(jacobian, step.total),
+        cleared(gradient),
+        *adjoints,
+        *reverse.formula(rough, ONE, step.total),
+        *reverse.block(step.constrain, step.total),
+        *_less_offset(step, jacobian, offset[ZERO]),
+        *step.tests,
+    )
+    return replace(step, log_density=ZERO, watch=(), tests=(), gradient=gradient, evaluate=evaluate, offset=offset)
+
+
+def _with_rough_pivot(node: Expr) -> Expr:
+    return call("rough_pivot", *node.args) if (node.op, node.data) == ("call", "pivot") else node
+
+
+def _less_offset(step: steps.Trajectory, jacobian: Expr, offset: Expr) -> Block:
+    """A huge density is returned less its value where the trajectory began, so that the difference keeps its digits."""
+    size, formula = step.watch
+    size = with_lost_pivots(size + call("abs", offset), step.log_density, step.log_density)
+    precise = doubled(formula.args[0] + jacobian - offset)
+    return (
+        steps.Store(offset.args[0], (ZERO,), call("first_offset", offset, step.total)),
+        steps.Store(step.total, (), call("unless_undecided", step.total - offset, size, precise)),
+    )

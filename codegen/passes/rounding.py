@@ -7,7 +7,7 @@ from enum import Enum, auto
 from codegen.algebra.arithmetic import call
 from codegen.algebra.bounds import interval, is_whole
 from codegen.algebra.conditions import COMPARISONS
-from codegen.algebra.laws import UNDEFINED
+from codegen.algebra.integers import bits
 from codegen.algebra.nodes import Expr, Role, with_role
 
 
@@ -15,23 +15,27 @@ class Use(Enum):
     """What becomes of a value."""
 
     SMOOTH = auto()
-    SIGNED = auto()  # it is an error, or undefined, below zero
-    RANGE_TEST = auto()  # it is the test of a law's parameters
+    SIGNED = auto()  # it is undefined below zero
     COMPARED = auto()
+    DOUBLED = auto()  # it is wanted to more digits than a float has
 
-    def of_child(self, node: Expr, child: Expr) -> Use:
-        if node.op == "if" and child is node.args[0] and UNDEFINED in node.args:
-            return Use.RANGE_TEST
+    def of_child(self, node: Expr) -> Use:
+        if self is Use.DOUBLED or (node.op, node.data) == ("call", "doubled"):
+            return Use.DOUBLED
         if node.op in COMPARISONS:
-            return Use.SIGNED if self is Use.RANGE_TEST else Use.COMPARED
-        if self is Use.SMOOTH and (node.op, node.data) == ("call", "log_probability"):
+            return Use.COMPARED
+        if self is Use.SMOOTH and node.op == "call" and node.data in ("log_probability", "if_not_negative"):
             return Use.SIGNED
         return self
 
-
-def may_tie(summation: Expr) -> bool:
-    """Whether it is a sum of reals that switches can hold at one exact value, such as zero."""
-    return not is_whole(summation) and any(v.data.values.whole for v in with_role(summation, Role.VARIABLE))
+    def allows_table(self, summation: Expr, moving: frozenset[Expr]) -> bool:
+        """A table adds in another order. Only a continuous unknown makes a tie with what is compared impossible."""
+        if self is Use.DOUBLED:
+            return bits(summation.args[1]) <= 53
+        if self is not Use.COMPARED or is_whole(summation):
+            return True
+        unknowns = summation.free & moving
+        return bool(unknowns) and not any(variable.data.values.whole for variable in unknowns)
 
 
 def with_sign_of(summation: Expr, looked_up: Expr) -> Expr:

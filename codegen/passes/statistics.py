@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from codegen.algebra.arithmetic import add, factors, multiply, terms
+from codegen.algebra.arithmetic import factors, multiply, terms
 from codegen.algebra.bounds import is_constant, may_vanish, values_of
 from codegen.algebra.conditions import all_of, at_most, choose, conjuncts, negation, when
+from codegen.algebra.integers import bits
 from codegen.algebra.nodes import ONE, ZERO, Expr, Indices, Role, canonical_order, index, is_closed, size_of, with_role
 from codegen.algebra.rewrite import substitute, subtrees
 from codegen.algebra.sums import split_linear
-from codegen.tables import Statistic
+from codegen.tables import CENTRE, Statistic
 
 Shapes = frozenset[Indices]  # each as `shape_key` gives it
 Split = list[tuple[Expr, Expr]]  # Σ outside * inside
 _MOST_TABLES_FOR_A_SUM = 64
+_MAX_UNCENTRED_BITS = 8
 
 
 class NoTable(Exception):
@@ -36,20 +38,22 @@ def is_loose(expr: Expr, symbols: Sequence[Expr]) -> bool:
     return any(is_loose(part, symbols) for part in parts)
 
 
-def separated(body: Expr, symbols: Indices, changing: frozenset[Expr]) -> Split:
-    """The body as a polynomial in what lies outside the sum.
+def separated(body: Expr, symbols: Indices, centre: Callable[[Expr], tuple[Expr, Expr]]) -> tuple[Split, bool]:
+    """The body as a polynomial in what lies outside the sum, and whether that multiplies out a product of sums.
 
-    Real values are measured from their first element, so that squares of data far from zero do not cancel.
+    In such a product a real value is measured from its `centre`, which is given as a term reads it and as it is read
+    from outside. So the squares of data far from zero do not cancel.
     """
-
-    def first(inside: Expr) -> Expr:
-        return substitute(inside, dict.fromkeys(symbols, ZERO))
+    multiplied_out = False
 
     def centred(parts: Split) -> Split:
-        if any(inside.mentions(changing) for _, inside in parts):
-            raise NoTable("it squares values that change while it is in use")
-        offset = add(outside * first(inside) for outside, inside in parts)
-        return [(offset, ONE), *((outside, inside - first(inside)) for outside, inside in parts if inside is not ONE)]
+        if all(inside is not ONE for _, inside in parts):
+            return parts
+        moved: Split = []
+        for outside, inside in parts:
+            within, without = centre(inside) if bits(inside) > _MAX_UNCENTRED_BITS else (ZERO, ZERO)
+            moved += [(outside, inside - within), (outside * without, ONE)]
+        return _collected(moved)
 
     def visit(node: Expr) -> Split:
         if not node.mentions(symbols):
@@ -61,23 +65,22 @@ def separated(body: Expr, symbols: Indices, changing: frozenset[Expr]) -> Split:
             return _collected([(when(c, outside), inside) for c, value in cases for outside, inside in visit(value)])
         if node.op != "mul" or not is_loose(node, symbols):
             return [(ONE, node)]
-        choices: list[Split] = []
+        nonlocal multiplied_out
+        single: list[Split] = []
+        sums: list[Split] = []
         for base, exponent in factors(node):
             parts = visit(base)
             if len(parts) == 1 and (exponent.denominator == 1 or ONE in parts[0]):
-                choices.append([(parts[0][0] ** exponent, parts[0][1] ** exponent)])
+                single.append([(parts[0][0] ** exponent, parts[0][1] ** exponent)])
             elif exponent in (1, 2):
-                shifted = exponent == 2 and any(inside is ONE for _, inside in parts)
-                choices += [centred(parts) if shifted else parts] * int(exponent)
+                sums += [parts] * int(exponent)
             else:
-                choices.append([(ONE, base**exponent)])
-        return _collected([(multiply(o for o, _ in c), multiply(i for _, i in c)) for c in product(*choices)])
+                single.append([(ONE, base**exponent)])
+        if len(sums) > 1:
+            multiplied_out, sums = True, list(map(centred, sums))
+        return _collected([(multiply(o for o, _ in c), multiply(i for _, i in c)) for c in product(*single, *sums)])
 
-    result: Split = []
-    for outside, inside in visit(body):
-        plain = inside.op == "at" and values_of(inside).sort == "real" and not inside.mentions(changing)
-        result += centred([(outside, inside)]) if plain else [(outside, inside)]
-    return _collected(result)
+    return _collected(visit(body)), multiplied_out
 
 
 def _collected(parts: Split) -> Split:
@@ -96,6 +99,11 @@ class Lookup:
     statistic: Statistic
     at: Indices
     count: Expr | None
+
+    def keys_of_term(self) -> Indices:
+        """The entry that a term of the sum is added to."""
+        axes = {key: at for key, at in zip(self.statistic.keys, self.at, strict=True) if key.op == "symbol"}
+        return tuple(substitute(key, axes) for key in self.statistic.keys)
 
 
 def as_lookup(symbols: Indices, guard: Expr, amount: Expr, moving: frozenset[Expr], shapes: Shapes) -> Lookup:
@@ -168,7 +176,7 @@ def _require_plain(statistic: Statistic) -> None:
     for part in statistic.parts:
         if set(with_role(part, Role.LOCAL)) - set(statistic.symbols):
             raise NoTable("its terms do not separate into a part for the data and a part for the value being tried")
-        if with_role(part, Role.TABLE):
+        if any(table.data.values != CENTRE for table in with_role(part, Role.TABLE)):
             raise NoTable("each of its terms holds a further sum")
-        if may_vanish(part) or "undefined" in part.ops:
+        if may_vanish(part):
             raise NoTable("a term may be the log of zero, which cannot be subtracted again")

@@ -9,7 +9,9 @@ from codegen import errors, steps
 from codegen.algebra.conditions import all_of, assuming, at_most, choose, negation
 from codegen.algebra.integers import values_for
 from codegen.algebra.nodes import FALSE, INTEGER, TRUE, Expr, Role, local, number, with_role
+from codegen.algebra.rewrite import substitute
 from codegen.passes.integrate import without_normaliser
+from codegen.passes.range_tests import Failures, as_steps
 from codegen.passes.unfold_densities import Densities
 from codegen.steps import Block, Step
 from codegen.symbols import Scope, Symbols
@@ -46,6 +48,9 @@ class Unfolder:
         self._verdict, self._program, self._symbols = verdict, verdict.program, symbols
         self._order = ancestral_order
         self.densities = Densities(verdict.program, symbols)
+        self._failures = Failures(verdict.program, symbols, self.densities)
+        derivations = (step for derivation in verdict.derivations.values() for step in derivation.steps())
+        self._evidence = {id(step.term) for step in derivations if step.weighs_evidence}
 
     def parameters(self, definition: terms.Definition) -> dict[str, Expr]:
         params = self._symbols.binders(definition.params)
@@ -57,7 +62,8 @@ class Unfolder:
     def definition(self, definition: terms.Definition, params: Scope, *, inline: bool = False) -> Block:
         args = tuple(params.values())
         if definition.type.kind is Kind.DENSITY:
-            return (steps.Result(self.densities.call(definition.name, args), span=definition.span),)
+            result = steps.Result(self.densities.call(definition.name, args), span=definition.span)
+            return (*as_steps(self._failures.call(definition.name, args)), result)
         continuing = self._verdict.continuing_fixes.get(definition.name, frozenset())
         # Particles move in step through one function.
         inline = inline or self._holds(terms.Resample, definition.body, definition.name)
@@ -88,13 +94,14 @@ class Unfolder:
                 yield steps.Chain(self._block(body, context), id(term) in context.continuing, span=term.span)
             case terms.Factor(estimator, density):
                 yield from self._steps(estimator, context)
+                yield from as_steps(self._failed(density, context))
                 yield steps.Result(self._density(density, context), span=density.span)
             case terms.Call():
                 yield from self._call(term, context)
             case terms.Sample(target, density) | terms.Metropolis(target, density) | terms.Importance(target, density):
-                yield from self._update(term, target, self._density(density, context), scope)
+                yield from self._update(term, target, density, context)
             case terms.Nuts(targets, density):
-                yield from self._nuts(targets, self._density(density, context), scope, term.span)
+                yield from self._nuts(targets, density, context, term.span)
             case terms.Resample(body):
                 yield from self._steps(body, context)
                 yield steps.Resample(span=term.span)
@@ -104,32 +111,41 @@ class Unfolder:
     def _density(self, term: terms.Term, context: _Context) -> Expr:
         return assuming(context.facts, self.densities.unfold(term, context.scope))
 
+    def _failed(self, term: terms.Term, context: _Context) -> Expr:
+        return assuming(context.facts, self._failures.of(term, context.scope))
+
     def _body(self, definition: terms.Definition, context: _Context) -> Block:
         constraint = self._symbols.expression(definition.type.constraint, context.scope)
         return self._block(definition.body, context.given(constraint))
 
-    def _update(self, term: terms.Term, target: Slice, log_density: Expr, scope: Scope) -> Iterator[Step]:
+    def _update(self, term: terms.Term, target: Slice, density: terms.Term, context: _Context) -> Iterator[Step]:
+        scope, log_density, failures = context.scope, self._density(density, context), self._failed(density, context)
         variable, indices = self._symbols.arrays[target.variable], self._symbols.expressions(target.indices, scope)
         lets, indices = _evaluated_once(indices, variable)
         yield from lets
         value = self._symbols.fresh_value(target.variable)
-        fields = (variable, indices, value, without_normaliser(log_density, [variable]))
+        place, relative = (variable, indices, value), without_normaliser(log_density, [variable])
         if not isinstance(term, terms.Metropolis | terms.Importance):
-            yield steps.Sample(*fields, span=term.span)
+            yield steps.Sample(*place, relative, failures=failures, span=term.span)
             return
         proposal = self._symbols.log_density(term.proposal, target.variable, value, scope)
-        kind = steps.Metropolis if isinstance(term, terms.Metropolis) else steps.Importance
-        yield kind(*fields, proposal, span=term.span)
+        if isinstance(term, terms.Metropolis):
+            yield steps.Metropolis(*place, relative, proposal, failures=failures, span=term.span)
+            return
+        evidence = id(term) in self._evidence
+        yield steps.Importance(*place, log_density, proposal, failures=failures, is_evidence=evidence, span=term.span)
 
-    def _nuts(self, targets: VarSet, log_density: Expr, scope: Scope, span: Span) -> Iterator[Step]:
+    def _nuts(self, targets: VarSet, density: terms.Term, context: _Context, span: Span) -> Iterator[Step]:
         arrays = self._symbols.arrays
-        log_density = without_normaliser(log_density, [arrays[name] for name in variables_of(targets)])
-        unknowns, body, at = self.densities.abstracted(log_density, targets, scope)
+        log_density = without_normaliser(self._density(density, context), [arrays[v] for v in variables_of(targets)])
+        unknowns, body, at = self.densities.abstracted(log_density, targets, context.scope)
+        others, failures, _ = self.densities.abstracted(self._failed(density, context), targets, context.scope)
+        failures = substitute(failures, {a.symbol: b.symbol for a, b in zip(others, unknowns, strict=True)})
         ordered = sorted(zip(unknowns, at, strict=True), key=lambda pair: self._order.index(pair[0].variable))
         if ordered:
             columns = zip(*((arrays[u.variable], u.symbol, u.member, value) for u, value in ordered), strict=True)
             variables, symbols, members, values = columns
-            yield steps.Nuts(variables, symbols, members, values, body, span=span)
+            yield steps.Nuts(variables, symbols, members, values, body, failures=failures, span=span)
 
     def _call(self, call: terms.Call, context: _Context) -> Iterator[Step]:
         args = self._symbols.expressions(call.args, context.scope)

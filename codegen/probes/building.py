@@ -131,6 +131,7 @@ class _Builder:
         }
         if isinstance(table, Dense):
             return described | {"array": add(table.array), "cursor": table.cursor and add(table.cursor)}
+        assert isinstance(table, Sparse)
         return described | {
             "array": add(table.amounts),
             "start": add(table.start),

@@ -114,7 +114,7 @@ class Probing(Statements):
         if isinstance(rest, steps.Propose):
             rest = replace(rest, log_ratio=self._watch(rest.log_ratio, rest.value))
         elif isinstance(rest, steps.Weigh):
-            rest = replace(rest, log_weight=self._watch(rest.log_weight, rest.value))
+            rest = replace(rest, log_weight=steps.LogWeight(self._watch(rest.log_weight, rest.value)))
         super().step(rest)
 
     def _drawn_twice(self, update: steps.DrawLaw) -> None:

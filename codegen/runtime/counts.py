@@ -6,6 +6,8 @@ numpy's and numba's own take differences of huge lgammas, and the log of a round
 import math
 from typing import Any
 
+from codegen.runtime.schema import RunError
+
 MOST_PLAIN_COUNT = 1e7  # up to here, they lose nothing that matters
 
 
@@ -33,3 +35,13 @@ def draw_successes(rng: Any, trials: float, p: float) -> float:
         else:
             left, chance = k - 1, chance / least
     return count if p < 0.5 else trials - count
+
+
+def draw_poisson(rng: Any, rate: float) -> int:
+    if not rate < 8e15:
+        raise RunError("a Poisson rate is too large for its draw to be a Count", "", 0)
+    return int(draw_events(rng, max(1.0 * rate, 0.0)))
+
+
+def draw_binomial(rng: Any, trials: float, p: float) -> int:
+    return int(draw_successes(rng, 1.0 * trials, min(max(1.0 * p, 0.0), 1.0)))

@@ -6,12 +6,22 @@ import numpy as np
 
 from codegen.runtime.numerics import digamma, lgamma, log, log_probability, logistic
 
-LEAST_KEPT = 1e-6  # a difference below this share of its terms is computed again, another way
+LEAST_KEPT = 1e-7  # a difference below this share of its terms is computed again, another way
 STIRLING_FROM = 1e3
 
 
 def has_cancelled(difference: float, size: float) -> int:
     return 0 if LEAST_KEPT * size <= abs(difference) < math.inf else 1
+
+
+def pivot(left: float, entry: float) -> float:
+    """What elimination has left of a matrix's diagonal entry, or NaN if that has under eight digits."""
+    return np.float64(left if left >= 1e-8 * entry else math.nan)
+
+
+def rough_pivot(left: float, entry: float) -> float:
+    """A gradient only steers, so two digits will do."""
+    return np.float64(left if left >= 1e-14 * entry else math.nan)
 
 
 def log_of_rest(part: float, rest: float) -> float:

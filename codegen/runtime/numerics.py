@@ -114,6 +114,11 @@ def times(a: float, b: float) -> float:
     return np.float64(0.0 if a == 0 or b == 0 else 1.0 * a * b)
 
 
+def unless_zero(log_factor: float, log_rest: float) -> float:
+    """The same, for a product of densities in logs."""
+    return np.float64(-math.inf if log_factor == -math.inf else log_factor + log_rest)
+
+
 def divisor(log_value: float) -> float:
     """A density is divided by zero only where it is zero itself, and there it stays zero."""
     return 0.0 if log_value == -math.inf else log_value
@@ -132,6 +137,27 @@ def is_impossible(log_value: float) -> float:
 def representable(x: float) -> float:
     """A positive draw that has underflowed or overflowed is still positive and finite."""
     return TINY if x < TINY else 1 / TINY if x > 1 / TINY else x
+
+
+def inside_unit(x: float) -> float:
+    return np.float64(TINY if x < TINY else 1 - 2.0**-53 if x >= 1 else x)
+
+
+def kept_log(x: float, kept: float) -> float:
+    """The log that was kept with a draw counts only if the value is still that clipped draw."""
+    return np.float64(kept) if (x == TINY and kept < -690) or (x == 1 / TINY and kept > 690) else log_probability(x)
+
+
+def kept_log_complement(x: float, kept: float) -> float:
+    if 0 < 1 - x < 1e-3 and kept < 0 and abs(math.exp(kept) - (1 - x)) <= 2.0**-52:
+        return np.float64(kept)
+    return np.float64(math.log1p(-x) if x < 1 else -math.inf)
+
+
+def compensated(total: float, error: float, amount: float) -> tuple[float, float]:
+    corrected = amount + error
+    result = total + corrected
+    return result, corrected - (result - total) if math.isfinite(result) else 0.0
 
 
 def require_room(cells: float) -> None:
@@ -177,9 +203,26 @@ def draw_log_gamma(rng: Any, shape: float) -> float:
     return log(draw_gamma(rng, shape + 1)) + log(1 - rng.random()) / shape
 
 
-def draw_beta(rng: Any, a: float, b: float) -> float:
+def draw_beta_logit(rng: Any, a: float, b: float) -> float:
     first = draw_log_gamma(rng, float(a))
-    return min(max(logistic(first - draw_log_gamma(rng, float(b))), TINY), 1 - 2.0**-53)
+    return first - draw_log_gamma(rng, float(b))
+
+
+def draw_beta(rng: Any, a: float, b: float) -> float:
+    return inside_unit(logistic(draw_beta_logit(rng, a, b)))
+
+
+def draw_log_dirichlet(rng: Any, row: Any) -> None:
+    """Replace the concentrations by the logs of a draw."""
+    top, total = -math.inf, 0.0
+    for k in range(len(row)):
+        row[k] = draw_log_gamma(rng, row[k])
+        top = row[k] if row[k] > top else top
+    for k in range(len(row)):
+        row[k] -= top
+        total += math.exp(row[k])
+    for k in range(len(row)):
+        row[k] -= math.log(total)
 
 
 def draw_dirichlet(rng: Any, row: Any) -> None:
@@ -193,12 +236,6 @@ def draw_dirichlet(rng: Any, row: Any) -> None:
         total += row[k]
     for k in range(len(row)):
         row[k] = max(row[k] / total, TINY)
-
-
-def draw_poisson(rng: Any, rate: float) -> int:
-    if not rate < 1e15:
-        raise RunError("a Poisson rate is too large for its draw to be a Count", "", 0)
-    return int(rng.poisson(float(rate)))
 
 
 def advance(values: Any, counted: Any, size: int) -> bool:

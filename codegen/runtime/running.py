@@ -4,7 +4,7 @@ import itertools
 import math
 import operator
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from codegen.runtime.climbing import Climber
 from codegen.runtime.compiling import argument_names
+from codegen.runtime.doubles import NeedsDoubles
 from codegen.runtime.schema import DataError, Definition, RunError
 from codegen.runtime.snapshots import copies_of, packed, put_back, unpacked
 
@@ -21,6 +22,7 @@ MOST_JOINT_VALUES = 2**20
 
 class Runner(Climber):
     _definitions: Mapping[str, Definition]
+    _needs_doubles = False
 
     def __init__(
         self,
@@ -66,7 +68,7 @@ class Runner(Climber):
             result = run(warmed)
         self._finished(name, args, max(self.warmup, warmed))
         if result is not None and math.isnan(result):
-            raise self._failure(name, "is undefined at this state: a law's parameter is out of range")
+            raise self._failure(name, "is undefined at this state, or has lost its digits in floating point")
         return None if result is None else float(result)
 
     def draw(
@@ -91,10 +93,10 @@ class Runner(Climber):
         log_weights = np.zeros(draws)
         warmed = self._warmed(name, warmup, warmup, thin)
         steps = self._steps(warmup, thin, warmed)
-        self._apply(definition.sampler, log_weights, *outputs.values(), jit=True, particles=draws, **steps)
+        self._sample(definition, log_weights, *outputs.values(), particles=draws, **steps)
         self._finished(name, (), warmed)
         if np.isnan(log_weights).any():
-            raise self._failure(name, "has an undefined weight: a law's parameter is out of range")
+            raise self._failure(name, "has a weight that is undefined, or has lost its digits in floating point")
         weights = {"log_weight": log_weights} if definition.kind == "estimator" else {}
         return {variable: outputs[variable] for variable in kept} | weights
 
@@ -207,7 +209,7 @@ class Runner(Climber):
             outputs = [self._output(variable, 0) for variable in definition.targets]
 
             def run(first: int, count: int = 1) -> None:
-                self._apply(definition.sampler, np.zeros(count), *outputs, jit=True, **steps | {"warmed": first})
+                self._sample(definition, np.zeros(count), *outputs, **steps | {"warmed": first})
 
             with self._uncounted():
                 if (climbed := self._climb(definition, warmed, warmed + count, warmup, run)) < warmed + count:
@@ -225,6 +227,22 @@ class Runner(Climber):
         yield
         for array, before in counts:
             array[:] = before
+
+    def _sample(self, definition: Definition, *args: Any, **given: Any) -> None:
+        """Few runs need the double-double paths, which are slow to compile. One that does takes these steps again."""
+        names = argument_names(definition.sampler)
+        if self._jit and "doubles" in names and not self._needs_doubles:
+            moved = [self._layout.identifiers.get(variable, variable) for variable in definition.targets]
+            counts = ("rng", "clock", "divergences", "underflows", *(move.tally for move in self._layout.moves))
+            held = {name: self._argument(name, {}) for name in (*moved, *counts, *self._layout.lasting)}
+            before = copies_of("before", held)
+            with suppress(NeedsDoubles):
+                self._apply(definition.sampler, *args, jit=True, doubles=None, **given)
+                return
+            put_back("before", before, held.__getitem__)
+            args[0].fill(0)
+            self._needs_doubles = True
+        self._apply(definition.sampler, *args, jit=True, **given)
 
     def _failure(self, name: str, complaint: str) -> RunError:
         return RunError(f"{name} {complaint}", *self._definitions[name].source)

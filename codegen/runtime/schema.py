@@ -96,6 +96,7 @@ class Layout(NamedTuple):
     laws: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = ()
     mend: Any = None
     law_sources: tuple[tuple[str, int], ...] = ()  # the file and line of each of `laws`
+    lasting: tuple[str, ...] = ()  # the working arrays that carry more than a table from one call to the next
     moves: tuple[Move, ...] = ()
     starts: Mapping[str, Start] = {}
     leaps: Mapping[str, str] = {}  # for each number that `mh` moves, the array that tells it where to leap

@@ -16,6 +16,7 @@ class Workspace:
         self._tables, self._jit = tables, jit
         self._arguments: dict[str, Any] = {
             "rng": np.random.default_rng(rng),
+            "doubles": True,
             "clock": np.zeros(2, np.int64),
             "divergences": np.zeros(1, np.int64),
         }

@@ -22,10 +22,16 @@ FUNCTIONS = {
     "pow": np.float_power,
     "logistic": special.expit,
     "softplus": lambda x: np.logaddexp(0, x),
-    "unless_cancelled": lambda difference, scale, other: np.where(abs(difference) >= 1e-6 * scale, difference, other)[
+    "unless_cancelled": lambda difference, scale, other: np.where(abs(difference) >= 1e-7 * scale, difference, other)[
         ()
     ],
     "if_not_negative": lambda x: np.where(x >= 0, x, np.nan)[()],
+    "unless_imprecise": lambda plain, size, precise: plain,
+    "unless_undecided": lambda plain, size, precise: plain,
+    "doubled": lambda x: x,
+    "misfit": np.abs,
+    "pivot": lambda left, entry: left,
+    "is_nan": np.isnan,
     "times": lambda a, b: _times(a, b),
     "is_impossible": lambda x: np.where(x > -np.inf, 0.0, 1.0)[()],
     "float_sum": operator.add,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from codegen import steps
-from codegen.tables import Dense, key_size
+from codegen.tables import Dense, Mean, key_size
 from tests.codegen.evaluation import RUNNING, assignments, evaluate, extents, law_parameters, listed, shape_of
 
 PROBES = {"real": [-1.5, 0.2, 0.9, 3.0], "positive": [0.3, 1.0, 1.7, 4.0], "unit": [0.1, 0.35, 0.6, 0.95]}
@@ -107,6 +107,9 @@ class Interpreter:
                 self._env[step.array][self._place(step, local)] += self._value(step.amount, local)
             case steps.Store():
                 self._env[step.array][self._place(step, local)] = self._value(step.value, local)
+            case steps.Repair():
+                read, _, rows = step.entry.args
+                assert np.isclose(self._value(read, local), self._value(rows, local))
             case steps.Allocate():
                 whole = step.array.data.values.whole
                 self._env[step.array] = np.full(shape_of(step.array.data.axes, self._env), -99 if whole else np.nan)
@@ -230,6 +233,8 @@ class Interpreter:
             for key, total in self._totals(table.statistic, cursor if table.cursor else None).items():
                 arrays[table.array][key] = total
             return arrays | ({table.cursor: np.array(cursor)} if table.cursor else {})
+        if isinstance(table, Mean):  # any centre will do, so long as it stands still
+            return {array: zeros + 0.375 for array, zeros in arrays.items()}
         rank, rows = len(table.row_keys), shape_of(map(key_size, table.row_keys), self._env)
         entries = sorted(self._totals(table.statistic).items(), key=lambda entry: entry[0][:rank])
         for position, (key, total) in enumerate(entries):

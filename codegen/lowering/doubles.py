@@ -1,0 +1,158 @@
+"""Formulas in double-double arithmetic, and the paths that fall back on it. `passes.watches` places those."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from codegen.algebra.arithmetic import HALF, factors, terms
+from codegen.algebra.bounds import may_vanish
+from codegen.algebra.conditions import COMPARISONS, negation
+from codegen.algebra.integers import bits
+from codegen.algebra.nodes import ONE, TRUE, Expr, Rational, magnitude, make, size_of
+from codegen.algebra.rewrite import unbind
+
+if TYPE_CHECKING:
+    from codegen.lowering.expressions import Expressions
+
+_FUNCTIONS = frozenset({"log", "log_probability", "exp", "lgamma", "abs", "pow", "softplus", "logistic"})
+_MAX_MULTIPLIED_OUT = 4
+
+
+@contextmanager
+def with_doubles(code: Expressions, condition: str) -> Iterator[Doubles]:
+    """A branch that numba leaves out while the argument `doubles` is None."""
+    with code.branch(condition):
+        with code.branch(f"{code.input('doubles')} is None"):
+            code.do("raise NeedsDoubles")
+        with code.otherwise(), code.unhoisted():
+            yield Doubles(code)
+
+
+def unless_in_doubt(code: Expressions, node: Expr) -> str:
+    """The plain value, or the double-double one, or NaN if that too is in doubt."""
+    plain, size, (formula,) = *map(code.value, node.args[:2]), node.args[2].args
+    test, result = node.data.replace("unless", "is"), code.variable("watched", plain)
+    with with_doubles(code, f"{test}({result}, {size})") as doubles:
+        code.do(f"{result} = {doubles.value(formula)}.real")
+        code.do(f"{result} = math.nan if {test}({result}, {size} * DOUBLE_GAIN) else {result}")
+    return result
+
+
+class Doubles:
+    def __init__(self, code: Expressions) -> None:
+        self._code = code
+        self._recursions: dict[Expr, str] = {}
+
+    def value(self, expr: Expr) -> str:
+        if expr.op == "number":
+            return _literal(expr.data)
+        return self._code.once(make("call", "doubled", (expr,)), lambda: self._computed(expr))
+
+    def _call(self, name: str, *operands: str) -> str:
+        return self._code.temporary(f"double_{name}({', '.join(operands)})")
+
+    def _from_float(self, code: str) -> str:
+        return self._code.temporary(f"complex({code}, 0.0)")
+
+    def _computed(self, expr: Expr) -> str:
+        code, args = self._code, expr.args
+        match expr.op:
+            case _ if bits(expr) <= 53:
+                return self._from_float(code.value(expr))
+            case "add":
+                return reduce(lambda a, b: self._call("sum", a, b), [self._term(*part) for part in terms(expr)])
+            case "mul":
+                return reduce(lambda a, b: self._call("product", a, b), [self._power(*part) for part in factors(expr)])
+            case "call":
+                return self._function(expr)
+            case "if":
+                return self._choice(self._holds(args[0]), args[0], *args[1:])
+            case "sum" | "logsumexp":
+                symbols, opened = unbind(expr)
+                guard, join, start = (
+                    (opened[0], "sum", "0j") if expr.op == "sum" else (TRUE, "log_add_exp", "-math.inf")
+                )
+                result = code.variable("total", f"complex({start})")
+                with code.ordered_loops(symbols, guard, opened[-1]):
+                    code.do(f"{result} = double_{join}({result}, {self.value(opened[-1])})")
+                return result
+            case "integral":
+                result = code.variable("log_total", "complex(-math.inf)")
+                with code.joint_values(expr) as body:
+                    code.do(f"{result} = double_log_add_exp({result}, {self.value(body)})")
+                return result
+            case "table":
+                return self._tabulated(expr)
+            case "at" if args[0].op == "table" or args[0] in self._recursions:
+                name = self._recursions.get(args[0]) or self.value(args[0])
+                axes = tuple(map(size_of, args[0].binders[1:])) or args[0].data.axes
+                return code.temporary(f"{name}[{code.indices(args[1:], axes)}]")
+        return self._from_float(code.value(expr))
+
+    def _term(self, term: Expr, weight: Rational) -> str:
+        if term is ONE:
+            return _literal(weight)
+        value = self.value(term)
+        if weight < 0 and may_vanish(term):
+            value = self._code.temporary(f"0j if {value}.real == -math.inf else {value}")
+        if magnitude(weight) == 1:
+            return value if weight > 0 else f"-{value}"
+        return self._call("product", _literal(weight), value)
+
+    def _power(self, base: Expr, exponent: Rational) -> str:
+        value, size = self.value(base), magnitude(exponent)
+        if size == HALF:
+            value = self._call("sqrt", value)
+        elif size.denominator == 1 and size <= _MAX_MULTIPLIED_OUT:
+            value = reduce(lambda a, b: self._call("product", a, b), [value] * int(size))
+        else:
+            value = self._call("pow", value, _literal(size))
+        return value if exponent > 0 else self._call("reciprocal", value)
+
+    def _function(self, expr: Expr) -> str:
+        name, args = expr.data, expr.args
+        if name in ("unless_cancelled", "pivot"):
+            difference, size = map(self.value, args[:2])
+            lost = f"has_cancelled({difference}.real, {size}.real * DOUBLE_GAIN)"
+            return self._choice(lost, TRUE, args[2] if args[2:] else make("undefined"), args[0])
+        if name in ("not_negative", "if_not_negative"):
+            value, otherwise = self.value(args[0]), "0j" if name == "not_negative" else "complex(math.nan)"
+            return self._code.temporary(f"{value} if {value}.real >= 0 else {otherwise}")
+        if name == "times":
+            return self._call("product", *map(self.value, args))
+        if name in _FUNCTIONS and not self._code.keeps_log(expr):
+            return self._call(name, *map(self.value, args))
+        return self._from_float(self._code.value(expr))
+
+    def _holds(self, condition: Expr) -> str:
+        """In floats, as its author wrote it, unless it reads a recursion."""
+        if condition.op in COMPARISONS and condition.mentions(self._recursions):
+            return f"{self.value(condition.args[0])}.real {COMPARISONS[condition.op]} 0"
+        return self._code.value(condition)
+
+    def _choice(self, test: str, facts: Expr, then: Expr, otherwise: Expr) -> str:
+        code, result = self._code, self._code.names.fresh("term")
+        with code.branch(test, facts):
+            code.do(f"{result} = {self.value(then)}")
+        with code.otherwise(TRUE if facts is TRUE else negation(facts)):
+            code.do(f"{result} = {self.value(otherwise)}")
+        return result
+
+    def _tabulated(self, expr: Expr) -> str:
+        code, ((itself, *symbols), (body,)) = self._code, unbind(expr)
+        name = code.declare(itself, name=code.buffer("double_table", itself.data.axes, "np.complex128"))
+        self._recursions[itself] = name
+        with code.loops(symbols[:1], TRUE, writes=[itself]), code.loops(symbols[1:], TRUE):
+            code.do(f"{name}[{code.indices(symbols, itself.data.axes)}] = {self.value(body)}")
+        return name
+
+
+def _literal(value: Rational) -> str:
+    if magnitude(value) > 1.7e308:
+        return f"complex({'-' * (value < 0)}math.inf)"
+    high = float(value)
+    return f"complex({high!r}, {float(value - Fraction(high))!r})"

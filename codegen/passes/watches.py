@@ -1,0 +1,148 @@
+"""No difference of large numbers goes unwatched.
+
+A log density with counts near 1e15 is a few units, left over from terms near 1e16. Beside such a formula goes the size
+of its terms, and where their rounding could matter it is computed again in double-double arithmetic.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+from codegen.algebra.arithmetic import add, call, factors, multiply, power_product, terms, usual_args
+from codegen.algebra.bounds import Bound, interval, is_whole, values_of
+from codegen.algebra.conditions import choose, equal
+from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, magnitude, size_of
+from codegen.algebra.rewrite import map_children, subtrees, unbind
+from codegen.algebra.sums import total
+from codegen.runtime.doubles import LARGE_TERMS
+
+_TYPICAL_LOG = 30
+_LOGS = frozenset({"log", "log_probability", "softplus"})
+_SMALL = 10**4  # no sum of so small multipliers comes near the limit
+
+
+def doubled(formula: Expr) -> Expr:
+    """Marks a formula that no table of reals or tuning may touch."""
+    return call("doubled", formula)
+
+
+def is_doubled(node: Expr) -> bool:
+    return node.op == "call" and node.data == "doubled"
+
+
+def watched(log_density: Expr) -> Expr:
+    """For a value that is wanted in itself."""
+    return _watching("unless_imprecise", log_density, size_of_terms(log_density))
+
+
+def watched_ratio(log_ratio: Expr, target: Expr) -> Expr:
+    """For a value that only decides. A datum far from its mean makes the target large, whatever is proposed."""
+    misfits = [term * weight for term, weight in terms(target) if _may_be_large(term)]
+    return _watching("unless_undecided", log_ratio, size_of_terms(log_ratio) + add(call("misfit", m) for m in misfits))
+
+
+def watched_parameter(parameter: Expr) -> Expr:
+    """That of a law to draw from. It may hold a matrix, or the shares of a mixture's parts."""
+    if parameter.op == "row":
+        return map_children(parameter, watched_parameter)
+    if parameter.op == "call" and parameter.data == "exp" and "logsumexp" in parameter.ops:
+        return call("exp", watched(parameter.args[0]))
+    return _watching("unless_imprecise", parameter, ZERO)
+
+
+def watch_of_draw(log_weight: Expr, candidate: Expr) -> tuple[Expr, ...]:
+    """Empty for weights that are never large, as products of counts and chances are."""
+    size = total([candidate], TRUE, size_of_terms(log_weight))
+    may_be_large = size is not ZERO or "pivot" in log_weight.ops or _may_be_large(log_weight)
+    return (size, doubled(log_weight)) if may_be_large else ()
+
+
+def _watching(name: str, formula: Expr, size: Expr) -> Expr:
+    size = with_lost_pivots(size, formula, formula)
+    return formula if size is ZERO else call(name, formula, size, doubled(formula))
+
+
+def with_lost_pivots(size: Expr, formula: Expr, value: Expr) -> Expr:
+    """A lost pivot leaves no number, and counts as a large term."""
+    return choose(equal(call("is_nan", value), 0), size, 2 * LARGE_TERMS) if "pivot" in formula.ops else size
+
+
+def is_loop_free(expr: Expr) -> bool:
+    return not any(node.binders for node in subtrees(expr, children=usual_args))
+
+
+def _may_be_large(term: Expr) -> bool:
+    if term.op in ("add", "if", "sum"):
+        return any(map(_may_be_large, term.args if term.op == "add" else term.args[1:]))
+    return term.op not in ("number", "impossible") and not any(_is_log(base) for base, _ in factors(term))
+
+
+def _is_log(expr: Expr) -> bool:
+    if expr.op in ("add", "if"):
+        return any(map(_is_log, expr.args[1:] if expr.op == "if" else expr.args))
+    return expr.op == "call" and (expr.data in _LOGS or expr.data == "lgamma")
+
+
+def size_of_terms(log_density: Expr) -> Expr:
+    """Roughly, and cheaply: large terms that cancel are counts and shapes times logs, and lgammas of those."""
+
+    @cache
+    def visit(node: Expr) -> Expr:
+        if not node.args:
+            return ZERO
+        if node.op == "add":
+            return add(_multiplier(term, ONE * weight) + visit(term) for term, weight in terms(node))
+        if node.op == "if":
+            return choose(node.args[0], *(visit(branch) + _multiplier(branch, ONE) for branch in node.args[1:]))
+        if node.op == "mul":
+            return add(visit(base) for base in node.args if _is_log(base) or base.op in ("sum", "logsumexp"))
+        if node.op == "at":
+            return visit(node.args[0])
+        if node.op not in ("sum", "logsumexp", "table", "integral"):
+            return ZERO
+        symbols, args = unbind(node)
+        guard, body = args if node.op == "sum" else (TRUE, args[0])
+        ranged = [symbol for symbol in symbols if size_of(symbol) and not symbol.data.axes]
+        arrays = [symbol for symbol in symbols if symbol not in ranged]
+        inner = add(t * w for t, w in terms(visit(body) + _multiplier(body, ONE)) if not t.mentions(arrays))
+        return total(ranged, guard, inner)
+
+    return _TYPICAL_LOG * (visit(log_density) + _multiplier(log_density, ONE))
+
+
+def _multiplier(term: Expr, weight: Expr) -> Expr:
+    if term.op == "call" and term.data == "lgamma":
+        return _bound(term.args[0])
+    if term.op in ("add", "if"):
+        return ZERO
+    parts = factors(term * weight)
+    if any(_is_log(base) for base, _ in parts):
+        return _bound(power_product(part for part in parts if not _is_log(part[0])))
+    # Under a log link the log has gone.
+    return _bound(multiply(base for base, exponent in parts if exponent == 1 and _holds_counts(base)))
+
+
+def _holds_counts(expr: Expr) -> bool:
+    return is_whole(expr) and any(values_of(node).sort == "count" for node in subtrees(expr))
+
+
+def _greatest_magnitude(expr: Expr) -> Bound:
+    low, high = interval(expr)
+    return max(-low, high)
+
+
+def _bound(expr: Expr) -> Expr:
+    """On its magnitude, but zero for what cannot be large: a tally, a size, a chance."""
+    if _greatest_magnitude(expr) < _SMALL or (is_whole(expr) and expr.op != "number" and not _holds_counts(expr)):
+        return ZERO
+    match expr.op:
+        case "add":
+            return add(_bound(term) * magnitude(w) if term is not ONE else _bound(ONE * w) for term, w in terms(expr))
+        case "if":
+            return choose(expr.args[0], *map(_bound, expr.args[1:]))
+        case "sum":
+            symbols, (guard, body) = unbind(expr)
+            return total(symbols, guard, _bound(body))
+        case "mul":
+            expr = power_product(p for p in factors(expr) if p[1] < 0 or _greatest_magnitude(p[0]) > 1)
+    return expr if interval(expr)[0] >= 0 else call("abs", expr)

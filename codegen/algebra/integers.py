@@ -8,8 +8,8 @@ from codegen.algebra.bounds import interval, is_whole, values_of
 from codegen.algebra.memory import remembered
 from codegen.algebra.nodes import INTEGER, REAL, Expr, Values, magnitude, size_of
 
-_BITS_BY_SORT = {"index": 31, "size": 31, "tally": 31, "integer": 31, "count": 53}
-_MAX_BITS = 62
+_BITS_BY_SORT = {"index": 30, "size": 30, "tally": 30, "integer": 31, "count": 53}
+_MAX_BITS = 62  # which leaves one to spare
 _MAX_NAMED_BITS = 34  # a position and a few offsets
 
 

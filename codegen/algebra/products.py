@@ -12,14 +12,15 @@ from codegen.algebra.special_values import FINITE, FITS_A_FLOAT, Special, meets
 
 def guarded(product: Expr) -> Expr:
     """The product itself, unless one of its factors may be zero where another is infinite."""
-    parts = factors(product)
+    parts = [part for part in factors(product) if part[0].op != "number"]
     zeros = [part for part in parts if part[1] > 0 and not meets(part[0], Special.ZERO)]
     if not any(_needs_guard(zero[0], other) for zero in zeros for other in parts if other is not zero):
         return product
     unbounded = [part for part in zeros if not meets(power_product([part]), FITS_A_FLOAT)]
     groups = [[p for p in zeros if p not in unbounded], *([p] for p in unbounded), [p for p in parts if p not in zeros]]
     operands = [power_product(group) for group in groups if group]
-    return reduce(lambda rest, first: call("times", first, rest), reversed(operands))
+    scale = power_product(part for part in factors(product) if part not in parts)
+    return scale * reduce(lambda rest, first: call("times", first, rest), reversed(operands))
 
 
 def _needs_guard(zero: Expr, other: Weighted) -> bool:

@@ -73,10 +73,8 @@ class Doubles:
                 return self._choice(self._holds(args[0]), args[0], *args[1:])
             case "sum" | "logsumexp":
                 symbols, opened = unbind(expr)
-                guard, join, start = (
-                    (opened[0], "sum", "0j") if expr.op == "sum" else (TRUE, "log_add_exp", "-math.inf")
-                )
-                result = code.variable("total", f"complex({start})")
+                guard, join = (opened[0], "sum") if expr.op == "sum" else (TRUE, "log_add_exp")
+                result = code.variable("total", "0j" if expr.op == "sum" else "complex(-math.inf)")
                 with code.ordered_loops(symbols, guard, opened[-1]):
                     code.do(f"{result} = double_{join}({result}, {self.value(opened[-1])})")
                 return result
@@ -124,7 +122,10 @@ class Doubles:
             return self._code.temporary(f"{value} if {value}.real >= 0 else {otherwise}")
         if name == "times":
             return self._call("product", *map(self.value, args))
-        if name in _FUNCTIONS and not self._code.keeps_log(expr):
+        if read := self._code.keeps_log(expr):
+            least = 1e-13 if read.of_complement else 1e-290
+            return self._call("kept_log", self.value(args[0]), repr(least), self._code.value(expr))
+        if name in _FUNCTIONS:
             return self._call(name, *map(self.value, args))
         return self._from_float(self._code.value(expr))
 

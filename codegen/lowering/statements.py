@@ -62,7 +62,7 @@ class Statements(Expressions):
     ) -> ir.Function:
         """A function that this one calls while its own working space is in use."""
         identifier, inner = self.module.names.of(object(), name, self.names), Statements(self.module)
-        inner._buffers = self._buffers
+        inner._buffers, inner.logs = self._buffers, self.logs
         declared = [inner.declare(parameter) for parameter in parameters]
         inner.block(body)
         inner.do(f"return {inner.value(result)}")

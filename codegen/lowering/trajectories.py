@@ -21,6 +21,9 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
     position, gradient = code.allocate(step.position), code.allocate(step.gradient)
     offset = code.allocate(step.offset)
     code.block(step.unconstrain)
+    logs = iter(step.logs)
+    for x in step.symbols:
+        code.logs[x] = tuple(islice(logs, 2 if x.data.values.sort == "unit" else 1))
 
     own = {step.position, step.gradient, *steps.declared(step.evaluate)}
     shared = sorted((s for s in steps.mentioned(step.evaluate) - own if s.data.role is Role.LOCAL), key=code.name_of)
@@ -38,16 +41,14 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
     report_rate(code, "nuts", step.variables, step.span, tuning)
     state = f"{position}, {gradient}, {work}, {tuning}, {code.input('clock')}, {code.input('rng')}"
     call = f"nuts({density.name}, ({''.join(f'{a}, ' for a in arguments)}), {code.value(step.dimension)}, {state})"
-    code.do(f"{offset}[0] = math.nan if {tuning}[STARTED] else 0.0")
+    # The first step of a warm-up goes uphill from anywhere, and its start is no guide.
+    code.do(f"{offset}[0] = 0.0 if clock[0] < clock[1] and not {tuning}[STARTED] else math.nan")
     outcome = code.variable("outcome", call)
     with code.branch(f"{outcome} < 0"):
         message = f"the density of {names} is zero or undefined where `nuts` starts; supply a start"
         code.emit(fail(step.span, message + LOST_PIVOT * any("rough_pivot" in f.ops for f in _formulas(step))))
     code.do(f"{code.input('divergences')}[0] += {outcome}")
     code.forget([step.position])
-    logs = iter(step.logs)
-    for x in step.symbols:
-        code.logs[x] = tuple(islice(logs, 2 if x.data.values.sort == "unit" else 1))
     code.block(step.constrain + step.write)
 
 

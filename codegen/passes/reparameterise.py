@@ -46,7 +46,6 @@ def reparameterise(nuts: steps.Nuts, log_density: Expr) -> steps.Trajectory:
         read = as_log_read(node)
         return logs[read.array][read.of_complement][read.indices] if read and read.array in logs else node
 
-    log_density = transform_nodes(log_density, lambda node: node.mentions(logs), from_coordinates)
     return steps.Trajectory(
         nuts.variables,
         position,
@@ -54,7 +53,7 @@ def reparameterise(nuts: steps.Nuts, log_density: Expr) -> steps.Trajectory:
         total,
         unconstrain=(steps.Let(dimension, ZERO), *(step for part in parts for step in part.unconstrain(dimension))),
         constrain=(steps.Let(total, ZERO), *(step for part in parts for step in part.constrain(total))),
-        log_density=log_density,
+        log_density=transform_nodes(log_density, lambda node: node.mentions(logs), from_coordinates),
         write=tuple(part.write() for part in parts),
         tests=as_steps(varying_part(nuts.failures, nuts.symbols), steps.Store(total, (), IMPOSSIBLE)),
         watch=(size_of_terms(log_density), doubled(log_density)),

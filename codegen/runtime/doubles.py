@@ -124,6 +124,11 @@ def double_log_probability(p: complex) -> complex:
     return complex(-math.inf, 0.0) if p.real <= 0 else double_log(p)
 
 
+def double_kept_log(a: complex, least: float, kept: float) -> complex:
+    """A kept log has only a float's digits, so it serves only where the value itself has too few."""
+    return double_log(a) if least < a.real < 1e290 else complex(kept, 0.0)
+
+
 def double_lgamma(a: complex) -> complex:
     if not STIRLING_FROM < a.real < 1e300:
         return complex(lgamma(a.real), 0.0)

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from itertools import permutations
 
-from codegen.algebra.arithmetic import Weighted, call, factors, log, power_product, terms, weighted_sum
+from codegen.algebra.arithmetic import Weighted, call, factors, is_call, log, power_product, terms, weighted_sum
 from codegen.algebra.bounds import interval, is_whole
 from codegen.algebra.memory import remembered
 from codegen.algebra.nodes import ONE, Expr, make
-from codegen.algebra.special_values import NOT_NEGATIVE, meets
+from codegen.algebra.special_values import ABOVE_ZERO, FINITE, NOT_NEGATIVE, meets
 
 
 @remembered
@@ -21,15 +21,19 @@ def accurate_form(expr: Expr) -> Expr:
         return _without_cancelling_pair(terms(expr)) or expr
     if expr.op == "call" and expr.data in ("log", "log_probability"):
         return _log_near_one(expr.data, expr.args[0]) or expr
-    if _is_call(expr, "pow") and _is_near_one(expr.args[0]) and meets(expr.args[0], NOT_NEGATIVE):
+    if is_call(expr, "pow") and _is_near_one(expr.args[0]) and meets(expr.args[0], NOT_NEGATIVE):
         return make("call", "exp", (call("times", expr.args[1], log(expr.args[0])),))
     if expr.op == "mul" and len(expr.args) == 1 and expr.data[1][0] > 64 and _is_near_one(expr.args[0]):
         return accurate_form(make("call", "pow", (expr.args[0], ONE * expr.data[1][0]))) if _is_chance(expr) else expr
+    if expr.op == "mul" and _is_share_of_exponentials(expr):
+        return make("call", "exp", (log(expr),))
     return expr
 
 
-def _is_call(expr: Expr, name: str) -> bool:
-    return expr.op == "call" and expr.data == name
+def _is_share_of_exponentials(product: Expr) -> bool:
+    above = any(exponent > 0 and is_call(base, "exp") for base, exponent in factors(product))
+    below = any(exponent < 0 and "exp" in base.ops for base, exponent in factors(product))
+    return above and below and meets(product, ABOVE_ZERO | FINITE)
 
 
 def _is_near_one(expr: Expr) -> bool:
@@ -44,7 +48,7 @@ def _is_chance(expr: Expr) -> bool:
 def _log_near_one(name: str, value: Expr) -> Expr | None:
     if not _is_near_one(value):
         return None
-    if _is_call(value - 1, "exp"):
+    if is_call(value - 1, "exp"):
         return call("softplus", (value - 1).args[0])
     if (rest := _complement(1 - value)) is not None:
         # Either of the two may be the small one, and each is known to its last digit.
@@ -54,14 +58,17 @@ def _log_near_one(name: str, value: Expr) -> Expr | None:
 
 def _complement(value: Expr) -> Expr | None:
     """1 - value, if there is a better way to it than subtracting."""
-    if _is_call(value, "exp"):
+    if is_call(value, "exp"):
         return -call("expm1", value.args[0])
-    if _is_call(value, "logistic"):
+    if is_call(value, "logistic"):
         return call("logistic", -value.args[0])
-    if _is_call(value, "pow") and meets(value.args[0], NOT_NEGATIVE):
+    if is_call(value, "pow") and meets(value.args[0], NOT_NEGATIVE):
         return -call("expm1", call("times", value.args[1], log(value.args[0])))
     if value.op != "mul":
         return None
+    for whole in (base for base, exponent in factors(value) if exponent == -1 and base.op == "add"):
+        if len(terms(rest := whole - value * whole)) < len(terms(whole)):
+            return rest / whole
     (base, exponent), *others = factors(value)
     if others:
         first, rest = (_complement_of_factor(power_product(group)) for group in ([(base, exponent)], others))
@@ -86,9 +93,9 @@ def _without_cancelling_pair(parts: list[Weighted]) -> Expr | None:
 def _difference(a: Expr, b: Expr) -> Expr | None:
     if a is ONE:
         return _complement(b)
-    if _is_call(a, "logistic") and _is_call(b, "logistic"):
+    if is_call(a, "logistic") and is_call(b, "logistic"):
         return call("logistic_gap", a.args[0], b.args[0], a.args[0] - b.args[0])
-    if _is_call(a, "lgamma") and _is_call(b, "lgamma"):
+    if is_call(a, "lgamma") and is_call(b, "lgamma"):
         gap = a.args[0] - b.args[0]
         if len(terms(gap)) < len(terms(a.args[0])) >= len(terms(b.args[0])):
             return call("log_rising", b.args[0], gap, a.args[0])

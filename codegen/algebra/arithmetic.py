@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from functools import reduce
 
 from codegen.algebra.bounds import interval
 from codegen.algebra.conditions import COMPARISONS, as_bracket, choose, equal, negation, when
@@ -15,6 +16,7 @@ from codegen.algebra.nodes import (
     BUILDERS,
     IMPOSSIBLE,
     ONE,
+    TRUE,
     ZERO,
     Expr,
     Operand,
@@ -26,7 +28,8 @@ from codegen.algebra.nodes import (
     number,
     operand,
 )
-from codegen.algebra.special_values import ABOVE_ZERO, FITS_A_FLOAT, NOT_NEGATIVE, Special, is_positive, meets
+from codegen.algebra.rewrite import unbind
+from codegen.algebra.special_values import ABOVE_ZERO, FINITE, FITS_A_FLOAT, NOT_NEGATIVE, Special, is_positive, meets
 from typing_rules.distributions import HALF_LOG_TAU
 
 Weighted = tuple[Expr, Rational]
@@ -132,6 +135,8 @@ def _power_product(items: tuple[Weighted, ...]) -> Expr:
     exponents = {base: exact(exponent) for base, exponent in exponents.items() if exponent}
     if any(e.denominator == 1 and factors(base) != [(base, 1)] for base, e in exponents.items()):
         return power_product(exponents.items())
+    if simpler := _as_logistic(exponents):
+        return power_product(simpler)
     if exponents.get(ZERO, 0) > 0:
         return ZERO
     for base in sorted(exponents, key=canonical_order):
@@ -146,6 +151,20 @@ def _power_product(items: tuple[Weighted, ...]) -> Expr:
     if len(args) > 1 or (args and exponents[args[0]] != 1):
         args = (make("mul", (None, tuple(exponents[a] for a in args)), args),)
     return weighted_sum([(args[0] if args else ONE, scale)])
+
+
+def _as_logistic(exponents: dict[Expr, Rational]) -> list[Weighted] | None:
+    """1 / (1 + exp(-x)) and exp(x) / (1 + exp(x)), as people write it, which would overflow as it stands."""
+    for base, exponent in exponents.items():
+        if exponent == -1 and base.op == "add" and base.data == (1, (1,)) and is_call(base.args[0], "exp"):
+            return [(call("logistic", -base.args[0].args[0]), 1), (base, 1), *exponents.items()]
+        if is_call(base, "logistic") and exponents.get(odds := call("exp", -base.args[0])) == exponent == 1:
+            return [(call("logistic", -base.args[0]), 1), (base, -1), (odds, -1), *exponents.items()]
+    return None
+
+
+def is_call(expr: Expr, *names: str) -> bool:
+    return expr.op == "call" and expr.data in names
 
 
 def _raised(item: Expr, power: Rational) -> list[Weighted]:
@@ -232,6 +251,8 @@ def _logarithm(name: str, value: Expr) -> Expr:
         return _vanishing_with(name, value.args[0], -call("softplus", -value.args[0]))
     if (complement := 1 - value).op == "call" and complement.data == "logistic":
         return _vanishing_with(name, -complement.args[0], -call("softplus", complement.args[0]))
+    if log_total := _log_of_exponentials(value):
+        return log_total
     need = ABOVE_ZERO if name == "log" else NOT_NEGATIVE
     if value.op == "call" and value.data == "pow" and meets(value.args[0], need):
         return value.args[1] * call(name, value.args[0])
@@ -240,6 +261,23 @@ def _logarithm(name: str, value: Expr) -> Expr:
     if not split or parts == [(value, 1)]:
         return make("call", name, (value,))
     return weighted_sum((call(name, base), exponent) for base, exponent in split) + call(name, power_product(rest))
+
+
+def _log_of_exponentials(value: Expr) -> Expr | None:
+    """The denominator of a softmax, whose terms may each overflow."""
+    if "exp" not in value.ops or not meets(value, ABOVE_ZERO | FINITE):
+        return None
+    if value.op == "sum" and len(value.binders) == 1 and value.args[0] is TRUE and _has_exponential(value.args[1]):
+        symbols, (_, body) = unbind(value)
+        return BUILDERS["logsumexp"](symbols, None, (log(body),))
+    parts = [term * weight for term, weight in terms(value)]
+    if len(parts) > 1 and all(map(is_positive, parts)) and all(p.op == "number" or _has_exponential(p) for p in parts):
+        return reduce(lambda a, b: call("log_add_exp", a, b), map(log, parts))
+    return None
+
+
+def _has_exponential(product: Expr) -> bool:
+    return any(is_call(base, "exp") for base, _ in factors(product))
 
 
 def _vanishing_with(name: str, exponent: Expr, result: Expr) -> Expr:

@@ -18,7 +18,7 @@ from codegen.algebra.rewrite import unbind
 if TYPE_CHECKING:
     from codegen.lowering.expressions import Expressions
 
-_FUNCTIONS = frozenset({"log", "log_probability", "exp", "lgamma", "abs", "pow", "softplus", "logistic"})
+_FUNCTIONS = frozenset({"log", "log_probability", "exp", "lgamma", "abs", "pow", "softplus", "logistic", "log_add_exp"})
 _MAX_MULTIPLIED_OUT = 4
 
 
@@ -34,7 +34,8 @@ def with_doubles(code: Expressions, condition: str) -> Iterator[Doubles]:
 
 def unless_in_doubt(code: Expressions, node: Expr) -> str:
     """The plain value, or the double-double one, or NaN if that too is in doubt."""
-    plain, size, (formula,) = *map(code.value, node.args[:2]), node.args[2].args
+    # The size comes first, since the value can then use its terms again.
+    size, plain, (formula,) = code.value(node.args[1]), code.value(node.args[0]), node.args[2].args
     test, result = node.data.replace("unless", "is"), code.variable("watched", plain)
     with with_doubles(code, f"{test}({result}, {size})") as doubles:
         code.do(f"{result} = {doubles.value(formula)}.real")

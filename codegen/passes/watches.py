@@ -31,8 +31,11 @@ def is_doubled(node: Expr) -> bool:
 
 
 def watched(log_density: Expr) -> Expr:
-    """For a value that is wanted in itself."""
-    return _watching("unless_imprecise", log_density, size_of_terms(log_density))
+    """For a value that is wanted in itself. It may be a huge misfit less a huge normaliser."""
+    large = [term * weight for term, weight in terms(log_density) if _may_be_large(term)]
+    cancels = any(interval(term)[1] > 0 for term in large) and len(large) > 1
+    misfit = add(call("abs", term) for term in large) if cancels else ZERO
+    return _watching("unless_imprecise", log_density, size_of_terms(log_density) + misfit)
 
 
 def watched_ratio(log_ratio: Expr, target: Expr) -> Expr:

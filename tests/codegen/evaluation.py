@@ -28,6 +28,7 @@ FUNCTIONS = {
     "if_not_negative": lambda x: np.where(x >= 0, x, np.nan)[()],
     "unless_imprecise": lambda plain, size, precise: plain,
     "unless_undecided": lambda plain, size, precise: plain,
+    "log_add_exp": np.logaddexp,
     "doubled": lambda x: x,
     "misfit": np.abs,
     "pivot": lambda left, entry: left,

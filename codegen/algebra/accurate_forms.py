@@ -67,8 +67,8 @@ def _complement(value: Expr) -> Expr | None:
     if value.op != "mul":
         return None
     for whole in (base for base, exponent in factors(value) if exponent == -1 and base.op == "add"):
-        if len(terms(rest := whole - value * whole)) < len(terms(whole)):
-            return rest / whole
+        if len(terms(remainder := whole - value * whole)) < len(terms(whole)):
+            return remainder / whole
     (base, exponent), *others = factors(value)
     if others:
         first, rest = (_complement_of_factor(power_product(group)) for group in ([(base, exponent)], others))

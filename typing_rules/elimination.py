@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterator
 from functools import cache
-from itertools import product
+from itertools import combinations_with_replacement, product
 from math import comb
 from typing import TYPE_CHECKING
 
@@ -140,6 +140,10 @@ class Prover:
             yield self._by_cases(test, p.at(x, inner), p.at(x, -inner), rest)
         if isinstance(atom.expr, Read) and (homogeneous := self._homogeneous(p, atom.expr, setting)) != p:
             yield self.sign(homogeneous, setting)
+        growths = {atoms[n].args[0]: n for n in sorted(p.atoms) if atoms[n].op == "exp"}
+        for (first, a), (second, b) in combinations_with_replacement(growths.items(), 2):
+            if first and second and first + second in growths:  # exp(u + v) is exp(u) exp(v)
+                yield self.sign(p.at(growths[first + second], lone(a) * lone(b)), setting)
         for fact, positive in () if setting.eliminated else setting.facts:
             if multiple := p.quotient(fact):
                 yield self._in_powers([p - multiple * fact, multiple], Sign(positive), setting)

@@ -6,12 +6,12 @@ import math
 import sys
 from collections.abc import Callable, Container, Iterable, Mapping
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from typing_rules.distributions import FAMILIES, Support
 from typing_rules.evaluation import FUNCTIONS, decimal
-from typing_rules.expressions import Expr, Last, Number, Op, Param, Pick, Read, Total
+from typing_rules.expressions import Expr, Last, Number, Op, Param, Pick, Read, Total, Truth
 from typing_rules.graph import Graph
 from typing_rules.model import Distribution, Sort
 from typing_rules.reads import Place, distributions
@@ -19,6 +19,7 @@ from typing_rules.reads import Place, distributions
 LARGEST = Fraction(sys.float_info.max)
 _SMALLEST = Fraction(math.ulp(0))
 _MOST_BITS = 2200  # of an exact end's denominator
+_FEW_BITS = 1000  # so that it fits a float
 _SLACK = 8  # units in the last place by which a library function may be off
 
 Real = Fraction | float  # a float only if infinite
@@ -53,6 +54,7 @@ class MayBeUndefined(Exception):
     """As `log(x)` is, where x may be zero or less."""
 
 
+@lru_cache(1024, typed=True)  # a float stands for its decimal value
 def closed(low: Real, high: Real) -> Interval:
     return _spanning(End(decimal(value), True) for value in (low, high))
 
@@ -62,7 +64,7 @@ def opened(low: Real, high: Real) -> Interval:
 
 
 def is_finite(value: Real) -> bool:
-    return value not in (-math.inf, math.inf)
+    return not isinstance(value, float)
 
 
 def _spanning(ends: Iterable[End]) -> Interval:
@@ -73,7 +75,9 @@ def _spanning(ends: Iterable[End]) -> Interval:
 
 def _shortened(end: End, outwards: int) -> End:
     value = end.value
-    if not isinstance(value, Fraction) or (abs(value) <= LARGEST and value.denominator.bit_length() <= _MOST_BITS):
+    if isinstance(value, float) or max(value.numerator.bit_length(), value.denominator.bit_length()) < _FEW_BITS:
+        return end
+    if abs(value) <= LARGEST and value.denominator.bit_length() <= _MOST_BITS:
         return end
     if abs(value) < _SMALLEST and value * outwards < 0:
         return End(Fraction(0), False)
@@ -257,6 +261,8 @@ class Bounds:
     def truth(self, condition: Expr, ranges: Mapping[str, str]) -> bool | None:
         """Of comparisons joined by `&&`: whether they always hold, or never do; None if the bounds do not tell."""
         match condition:
+            case Truth(truth):
+                return truth
             case Op("&&", parts):
                 truths = [self.truth(part, ranges) for part in parts]
                 return False if False in truths else None if None in truths else True

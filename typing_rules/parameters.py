@@ -28,6 +28,7 @@ from typing_rules.ranges import Ranges
 from typing_rules.reads import Place, distributions, is_whole_number
 from typing_rules.row_sums import LONGEST_ROW, row_components, summed
 from typing_rules.sets import Slice
+from typing_rules.signs import is_known_on_loading
 from typing_rules.verdict import Claim, Obligation, Status
 
 SUM_TOLERANCE = 1e-6
@@ -169,4 +170,7 @@ def _sums_to_one(scope: Scope, place: Place, row: Row, failure: str) -> Evidence
     if any(Ranges(scope, place, scope.graph.laws, may_ask=False).is_near(total, 1, SUM_TOLERANCE) for total in totals):
         return Evidence()
     error = Op("abs", (Op("-", (Total(row.binder, row.body), _ONE)),))
-    return _holds(scope, place, Op("<=", (error, Number(SUM_TOLERANCE))), failure)
+    if is_known_on_loading(model, error):
+        return _holds(scope, place, Op("<=", (error, Number(SUM_TOLERANCE))), failure)
+    least, most = (Number(round(1 + side * SUM_TOLERANCE, 9)) for side in (-1, 1))
+    return _holds(scope, place, all_of(Op(">=", (totals[-1], least)), Op("<=", (totals[-1], most))), failure)

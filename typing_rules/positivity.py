@@ -11,17 +11,19 @@ from typing_rules.evidence import Evidence, doubtful, establish, together
 from typing_rules.expressions import (
     TRUE,
     Expr,
+    Last,
     Number,
     Op,
     Param,
     Read,
+    Total,
     all_of,
     free_params,
     substitute,
     walk,
 )
 from typing_rules.intervals import Interval, hull
-from typing_rules.model import Distribution, Law, LawChoice, Sort
+from typing_rules.model import Distribution, Law, LawChoice, LawDefinition, Sort
 from typing_rules.notation import show
 from typing_rules.polynomials import literal
 from typing_rules.reads import Place, accesses, distributions, element_read, random_reads, variables_read
@@ -44,13 +46,17 @@ def _leaves(scope: Scope, variable: str) -> list[tuple[Distribution, Place]]:
     return [leaf for law in scope.graph.laws[variable] for leaf in leaves(law)]
 
 
+def _choosing(law: LawDefinition) -> tuple[Expr, ...]:
+    return (law.type.constraint, *law.target.indices)
+
+
 def steady_support(scope: Scope, variable: str, supplied: Container[str]) -> Evidence:
     """That each element has one set of possible values, whatever its parents are."""
-    model, (law, *others) = scope.logic.model, scope.graph.laws[variable]
+    model, laws = scope.logic.model, scope.graph.laws[variable]
     supports = {support_of(distribution) for distribution, _ in _leaves(scope, variable)}
     bounds = [bound for _, args in supports for bound in args]
     # Bounds may read a law's parameters only if each element always has the same law at the same parameters.
-    is_chosen = others or random_reads(model, law.type.constraint) or random_reads(model, law.target)
+    is_chosen = len(laws) > 1 or any(random_reads(model, part) for law in laws for part in _choosing(law))
     by_index = is_chosen and any(map(free_params, bounds))
     if len(supports) != 1 or by_index or any(random_reads(model, bound) for bound in bounds):
         return doubtful(f"the values that `{variable}` can take depend on other variables")
@@ -115,17 +121,18 @@ def product_support(scope: Scope, type_: Type, gliding: Container[str]) -> tuple
 
 
 def _ties_nothing(scope: Scope, variable: str, deciders: list[Expr], given: set[str], gliding: Container[str]) -> bool:
-    model, (law, *others) = scope.logic.model, scope.graph.laws[variable]
-    reads = (read for part in deciders for read, _ in accesses(part, Place(law.params)))
+    model, laws = scope.logic.model, scope.graph.laws[variable]
+    params = laws[0].params if laws else ()
+    reads = (read for part in deciders for read, _ in accesses(part, Place(params)))
     elements = {element_read(model, r) for r in reads if model.declarations[r.name].random and r.name not in given}
     if not elements:
         return True
-    if variable not in given or others or law.type.constraint != TRUE or len(elements) > 1:
+    if variable not in given or len(laws) > 1 or laws[0].type.constraint != TRUE or len(elements) > 1:
         return False
     # An index that is no parameter of the law belongs to a sum or a row, which reads many elements.
     (element,) = elements
     indices = {name for index in element.indices for name in free_params(index)}
-    return indices <= {param.name for param in law.params} and element.variable not in gliding
+    return indices <= {param.name for param in params} and element.variable not in gliding
 
 
 def covers(scope: Scope, place: Place, proposal: Law, target: Slice, supplied: Container[str]) -> Evidence:
@@ -143,19 +150,27 @@ def _leaf_covers(
     failure = f"`{show(proposal)}` misses some possible value of `{target.variable}`"
     (support, bounds), possible = support_of(proposal), scope.bounds.of_name(target.variable)
     parts = [fills_its_support(scope, proposal, place, target.variable, supplied)]
-    own_supports = {support_of(leaf) for leaf, _ in _leaves(scope, target.variable)}
+    own = list(dict.fromkeys(support_of(leaf) for leaf, _ in _leaves(scope, target.variable)))
     if not bounds:
         if support is not Support.FINITE and not scope.bounds.of_draw(proposal, place).contains(possible):
             return doubtful(failure)
-    elif own_supports != {(support, bounds)} or any(
-        free_params(b) or random_reads(scope.logic.model, b) for b in bounds
-    ):
-        if not possible.is_bounded:
-            return doubtful(failure)
-        low, high = bounds if support is Support.BETWEEN else (Number(0), bounds[0])
-        wide = all_of(Op("<=", (low, literal(possible.low.value))), Op(">=", (high, literal(possible.high.value))))
+        return parts[0]
+    if all(ends and not any(free_params(e) or random_reads(scope.logic.model, e) for e in ends) for _, ends in own):
+        spans = [_span(ends) for _, ends in own]
+    elif possible.is_bounded:
+        spans = [(literal(possible.low.value), literal(possible.high.value))]
+    else:
+        return doubtful(failure)
+    low, high = _span(bounds)
+    for least, most in spans:
+        wide = all_of(*(Op("<=", pair) for pair in ((low, least), (most, high)) if pair[0] != pair[1]))
         parts.append(establish(scope, place, wide, failure, supplied, defaults_must_pass=True))
     return together(parts)
+
+
+def _span(bounds: tuple[Expr, ...]) -> tuple[Expr, Expr]:
+    """A binomial names only its upper bound."""
+    return bounds[0] if len(bounds) > 1 else Number(0), bounds[-1]
 
 
 def leaves_any_start(scope: Scope, place: Place, proposal: Law, target: Slice) -> Evidence:
@@ -183,8 +198,8 @@ def certain_values(scope: Scope, variable: str) -> Interval | None:
     if scope.logic.model.declarations[variable].value_type.sort in (Sort.FINITE, Sort.SIMPLEX):
         return None
     bounds = [bound for leaf, _ in _leaves(scope, variable) for bound in support_of(leaf)[1]]
-    literal = not any(isinstance(node, Read) for b in bounds for node in walk(b)) and not any(map(free_params, bounds))
-    return scope.bounds.of_name(variable) if literal and steady_support(scope, variable, ()).suffices else None
+    is_open = any(isinstance(node, Read | Param | Last | Total) for bound in bounds for node in walk(bound))
+    return None if is_open or not steady_support(scope, variable, ()).suffices else scope.bounds.of_name(variable)
 
 
 def proposed_values(scope: Scope, place: Place, proposal: Law) -> Interval:

@@ -111,8 +111,9 @@ def required(model: Model, sign: Sign | None) -> Needs | None:
     """What loading must test for the number to be above zero in every state. None if no test would be fair."""
     if sign is None or sign.positive == ALWAYS:
         return sign and sign.needs
-    # A case that rests on a continuous value may hold almost surely, and the data is then not to blame.
-    sorts = {sort for case in sign.positive for part in case for sort in deciding_reads(model, part)}
+    # A case that rests on a continuous value, and is no equation, may hold almost surely.
+    doubts = (part for case in sign.positive for part in case if not (isinstance(part, Op) and part.op == "=="))
+    sorts = {sort for part in doubts for sort in deciding_reads(model, part)}
     cases = frozenset(case for case in sign.positive if all(is_known_on_loading(model, part) for part in case))
     if not cases or not sorts <= {Sort.FINITE, Sort.COUNT}:
         return None

@@ -146,8 +146,8 @@ BUGS = {
     ),
     "ties: a constraint may choose a bound": Bug(
         positivity.steady_support,
-        "others or random_reads(model, law.type.constraint)",
-        "others",
+        " or any(random_reads(model, part) for law",
+        " or any(False for law",
         terms.Fix,
         6,
         TiedTrial,

@@ -110,6 +110,12 @@ def test_zeros_that_the_target_cannot_move_trap_no_chain(law, status):
     assert statuses(check(model, source), "reachability") == [status]
 
 
+def test_a_variable_with_no_law_is_reported_and_stops_no_later_check():
+    source = "def d() : density(v) = derive; def f() : sampler(v) = fix { v := nuts d() };"
+    verdict = check("model { variable Real v; }", source)
+    assert verdict.errors[0].code == "model-gap"
+
+
 def test_a_period_is_named():
     (error,) = check(scalar("Bool", "flip(0.5)"), mh("flip(1 - v)")).errors
     assert dict(error.details)["counterexample"] == "it can be at v = false only once in every 2 steps"
@@ -144,6 +150,12 @@ CANCEL = "def f() : density(a) = joint() / b();"
         (scalar("Real", "normal(0, 1)"), importance("uniform(-9, 9)"), "refuted"),
         (scalar("Real", "uniform(-1, 1)"), importance("uniform(-9, 9)"), "proved"),
         (scalar("Real", "uniform(-1, 1)"), importance("uniform(0, 9)"), "refuted"),
+        (scalar("Real", "uniform(0, exp(1))"), importance("uniform(-1, exp(1))"), "proved"),
+        (
+            "model { domain D; variable Real v; v ~ uniform(0, max(D) + 1); }",
+            importance("uniform(0, max(D) + 2)"),
+            "proved",
+        ),
         (scalar("Bool", "flip(0.5)"), importance("flip(1)"), "refuted"),
         (scalar("Bool", "flip(1)"), importance("categorical([0, 1])"), "proved"),
     ],

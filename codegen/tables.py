@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain, groupby, islice, permutations, product
 
-from codegen.algebra.arithmetic import multiply
+from codegen.algebra.arithmetic import call, multiply
 from codegen.algebra.bounds import interval, is_whole
-from codegen.algebra.integers import bits, is_integer
+from codegen.algebra.conditions import less, when
+from codegen.algebra.integers import bits
 from codegen.algebra.nodes import (
     COUNT,
     INTEGER,
@@ -58,6 +59,16 @@ class Statistic:
         return list(dict.fromkeys(v for part in self.parts for v in with_role(part, Role.VARIABLE)))
 
     @property
+    def is_of_counts(self) -> bool:
+        """Such sums are exact until they pass 2^53."""
+        return bits(self.amount) <= 53
+
+    def rounding_scale(self, term: Expr) -> Expr:
+        """Taking the term out of an entry may leave rounding errors of this order times a float's."""
+        size = call("abs", term)
+        return when(less(2**40, size), size) if self.is_of_counts else size
+
+    @property
     def term_count(self) -> Expr:
         return multiply(map(size_of, self.symbols))
 
@@ -66,7 +77,7 @@ class Statistic:
 class Dense:
     """An array with an entry for every key. With a `cursor`, it holds only the terms whose first symbol is below it.
 
-    A table of floats has an `error` too, which holds what rounding has left out of each entry.
+    A table of reals has an `error` too, which holds what rounding has left out of each entry.
     """
 
     statistic: Statistic
@@ -177,8 +188,12 @@ class Tables:
 
         def create(name: str) -> Table:
             array = symbol(name, Role.TABLE, _values(statistic), tuple(map(key_size, statistic.keys)))
-            adds_floats = not is_integer(array) and (statistic.sources or set(statistic.symbols) - set(statistic.keys))
-            error = symbol(f"{name}_error", Role.TABLE, REAL, array.data.axes) if adds_floats else None
+            adds_up = statistic.sources or set(statistic.symbols) - set(statistic.keys)
+            error = (
+                symbol(f"{name}_error", Role.TABLE, REAL, array.data.axes)
+                if adds_up and not statistic.is_of_counts
+                else None
+            )
             return Dense(statistic, array, symbol(f"{name}_cursor", Role.TABLE, COUNT) if running else None, error)
 
         table = self._shared(statistic, "running" if running else "", create, cursor or 0)

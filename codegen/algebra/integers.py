@@ -6,7 +6,8 @@ import math
 
 from codegen.algebra.bounds import interval, is_whole, values_of
 from codegen.algebra.memory import remembered
-from codegen.algebra.nodes import INTEGER, REAL, Expr, Values, magnitude, size_of
+from codegen.algebra.nodes import EXTENDED, INTEGER, POSITIVE, REAL, Expr, Values, magnitude, size_of
+from codegen.algebra.special_values import FINITE, is_positive, meets
 
 _BITS_BY_SORT = {"index": 30, "size": 30, "tally": 30, "integer": 31, "count": 53}
 _MAX_BITS = 62  # which leaves one to spare
@@ -47,4 +48,8 @@ def is_integer(expr: Expr) -> bool:
 
 def values_for(expr: Expr) -> Values:
     """The values to declare for a symbol that is to hold it."""
-    return values_of(expr) if values_of(expr) != REAL or bits(expr) > _MAX_NAMED_BITS else INTEGER
+    if values_of(expr) != REAL:
+        return values_of(expr)
+    if bits(expr) <= _MAX_NAMED_BITS:
+        return INTEGER
+    return EXTENDED if not meets(expr, FINITE) else POSITIVE if is_positive(expr) else REAL

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from codegen.algebra.arithmetic import call, terms
+from codegen.algebra.arithmetic import terms
+from codegen.algebra.integers import is_integer
 from codegen.algebra.nodes import Expr, size_of
 from codegen.tables import Dense
 
@@ -50,8 +51,8 @@ def running_entry(code: Expressions, expr: Expr) -> str:
     afresh = code.variable("afresh", f"2 * {goal} < {cursor}")
     with code.loop(first, f"range({goal}, 0 if {afresh} else {cursor})"), code.loops(others, statistic.guard):
         accumulate(code, array, statistic.keys, -statistic.amount)
-        if table.error:
-            size = code.value(call("abs", statistic.amount))
+        if not is_integer(array):
+            size = code.value(statistic.rounding_scale(statistic.amount))
             code.do(f"{afresh} = {afresh} or has_cancelled({code.place(array, statistic.keys)}, {size}) != 0")
     with code.branch(afresh):
         clear(code, table)

@@ -1,7 +1,7 @@
 """Where a formula of tables has cancelled, it is added up again from the rows.
 
 Which rows those are depends on the moment: while an update chooses its value, its own are out of the tables. A cached
-term is refreshed at several such moments, so a fallback first says only that a row `is_counted`.
+term is refreshed at several such moments, so a fallback first says only that no row of it `is_withdrawn`.
 """
 
 from __future__ import annotations
@@ -10,16 +10,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from codegen import steps
-from codegen.algebra.arithmetic import call, usual_args
-from codegen.algebra.conditions import all_of, equal, negation, same_indices, when
-from codegen.algebra.nodes import ONE, Expr, Indices, Role
+from codegen.algebra.arithmetic import call, is_call, usual_args
+from codegen.algebra.conditions import all_of, equal, negation, same_indices
+from codegen.algebra.nodes import TRUE, Expr, Indices, Role
 from codegen.algebra.rewrite import subtrees, transform
 from codegen.steps import Block, Step, Update
 
 
 def counted(reads: Iterable[tuple[Expr, Indices]]) -> Expr:
     """That no element among these is being updated."""
-    return all_of(*(equal(call("is_counted", variable, *indices), 1) for variable, indices in reads))
+    return all_of(*(equal(call("is_withdrawn", variable, *indices), 0) for variable, indices in reads))
 
 
 def usually_read(expr: Expr) -> frozenset[Expr]:
@@ -38,13 +38,12 @@ def settle_fallbacks(block: Block, update: Update | None = None) -> Block:
 
 def _settled(step: Step, update: Update | None) -> Step:
     def decided(node: Expr) -> Expr:
-        if node.op != "call" or node.data != "is_counted":
+        if node.op != "eq" or not is_call(node.args[0], "is_withdrawn"):
             return node
-        if update is None or node.args[0] is not update.variable:
-            return ONE
-        return when(negation(same_indices(node.args[1:], update.indices)), ONE)
+        variable, *indices = node.args[0].args
+        return negation(same_indices(indices, update.indices)) if update and variable is update.variable else TRUE
 
     if isinstance(step, Update):
         update, step = step, replace(step, restore=settle_fallbacks(step.restore))
-    step = steps.map_own_formulas(step, lambda expr: transform(expr, lambda node: "is_counted" in node.ops, decided))
+    step = steps.map_own_formulas(step, lambda expr: transform(expr, lambda node: "is_withdrawn" in node.ops, decided))
     return steps.map_blocks(step, lambda inner: settle_fallbacks(inner, update))

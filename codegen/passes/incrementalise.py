@@ -26,7 +26,7 @@ from codegen.algebra.conditions import (
     satisfiable,
     when,
 )
-from codegen.algebra.integers import bits, is_integer
+from codegen.algebra.integers import is_integer
 from codegen.algebra.linear import varying_part
 from codegen.algebra.nodes import (
     FALSE,
@@ -43,6 +43,7 @@ from codegen.algebra.nodes import (
 )
 from codegen.algebra.rewrite import Opened, map_children, reads_of, substitute, subtrees, unbind
 from codegen.algebra.sums import eliminate_pins, split_linear, total
+from codegen.algebra.verbatim import verbatim
 from codegen.passes.fallbacks import counted, usually_scans
 from codegen.passes.grouping import Grouping, entries_of, stands_still, still_key
 from codegen.passes.rounding import Use, with_sign_of
@@ -90,7 +91,7 @@ class Incremental:
 
     def run(self) -> Block:
         body = self._with_lookups(self._body, None)
-        floats = [table for table in self._kept(body) if table.error]
+        floats = [table for table in self._kept(body) if not is_integer(table.array)]
         repairs = {update: self._repairs(update, floats) for update in self._updates}
         kept = self._kept((*body, *(step for pair in repairs.values() for block in pair for step in block)))
         by_value = {update.value: pair for update, pair in repairs.items()}
@@ -239,11 +240,11 @@ class Incremental:
                 others = all_of(*(part for part in conjuncts(guard) if part is not exclusion))
                 whole = self._entry(symbols, others, amount, update, still_only)
                 excluded = self._entry(symbols, all_of(others, negation(exclusion)), amount, update, still_only)
-                rest = whole - excluded
+                rest, rows = whole - excluded, total(symbols, guard, amount)
+                if lookup.at and not lookup.statistic.is_of_counts:
+                    rows = when(less(0, self._entry(symbols, guard, ONE, update, still_only)), rows)
                 if not is_integer(rest):
-                    any_left = less(0, self._entry(symbols, guard, ONE, update, still_only))
-                    rows = when(any_left, total(symbols, guard, amount))
-                    rest = call("unless_cancelled", rest, call("abs", excluded), rows)
+                    rest = call("unless_cancelled", rest, lookup.statistic.rounding_scale(excluded), rows)
                 return when(all_of(*outside), rest)
         table = self._tables.dense(lookup.statistic, cursor=self._cursor(lookup))
         value = table.array[lookup.at] if lookup.count is None else running(table.array, lookup.count, lookup.at)
@@ -306,13 +307,11 @@ class Incremental:
         left = all_of(left, less(statistic.symbols[0], table.cursor) if table.cursor else TRUE)
         guard, amount, *keys = (substitute(part, fresh) for part in (left, *statistic.parts[1:]))
         symbols, guard = list(fresh.values()), all_of(guard, same_indices(keys, term.indices))
-        rows = total(symbols, guard, amount)
-        if not table.cursor and any(key.op == "at" for key in keys):
+        rows = total(symbols, guard, verbatim("()", amount) if amount.op == "add" else amount)
+        if not table.cursor and not statistic.is_of_counts and any(key.op == "at" for key in keys):
             members = self._looked_up(total(symbols, guard, ONE), update)
             rows = rows if usually_scans(members) else when(less(0, members), rows)
-        size = _WORTH_REPAIR * call("abs", term.amount)
-        if bits(statistic.amount) <= 53:
-            size = when(less(2**40, call("abs", term.amount)), size)  # sums of counts are exact until they pass 2^53
+        size = _WORTH_REPAIR * statistic.rounding_scale(term.amount)
         return steps.Repair(call("unless_cancelled", table.array[term.indices], size, rows))
 
     def _adjustments(self, table: Dense, update: Update, sign: Expr) -> Iterator[Step]:

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from functools import cache
 
-from codegen.algebra.arithmetic import add, call, factors, multiply, power_product, terms, usual_args
+from codegen.algebra.arithmetic import add, call, factors, power_product, terms, usual_args
 from codegen.algebra.bounds import Bound, interval, is_whole, values_of
 from codegen.algebra.conditions import choose, equal
 from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, magnitude, size_of
 from codegen.algebra.rewrite import map_children, subtrees, unbind
 from codegen.algebra.sums import total
+from codegen.algebra.verbatim import verbatim
 from codegen.runtime.doubles import LARGE_TERMS
 
 _TYPICAL_LOG = 30
@@ -55,7 +56,7 @@ def watched_parameter(parameter: Expr) -> Expr:
 
 def watch_of_draw(log_weight: Expr, candidate: Expr) -> tuple[Expr, ...]:
     """Empty for weights that are never large, as products of counts and chances are."""
-    size = total([candidate], TRUE, size_of_terms(log_weight))
+    size = _over_all([candidate], size_of_terms(log_weight))
     may_be_large = size is not ZERO or "pivot" in log_weight.ops or _may_be_large(log_weight)
     return (size, doubled(log_weight)) if may_be_large else ()
 
@@ -94,7 +95,9 @@ def size_of_terms(log_density: Expr) -> Expr:
         if not node.args:
             return ZERO
         if node.op == "add":
-            return add(_multiplier(term, ONE * weight) + visit(term) for term, weight in terms(node))
+            return add(
+                _multiplier(term, ONE * weight) + visit(term) * magnitude(weight) for term, weight in terms(node)
+            )
         if node.op == "if":
             return choose(node.args[0], *(visit(branch) + _multiplier(branch, ONE) for branch in node.args[1:]))
         if node.op == "mul":
@@ -108,9 +111,15 @@ def size_of_terms(log_density: Expr) -> Expr:
         ranged = [symbol for symbol in symbols if size_of(symbol) and not symbol.data.axes]
         arrays = [symbol for symbol in symbols if symbol not in ranged]
         inner = add(t * w for t, w in terms(visit(body) + _multiplier(body, ONE)) if not t.mentions(arrays))
-        return total(ranged, guard, inner)
+        return total(ranged, guard, inner) if node.op == "sum" else _over_all(ranged, inner)
 
     return _TYPICAL_LOG * (visit(log_density) + _multiplier(log_density, ONE))
+
+
+def _over_all(symbols: list[Expr], size: Expr) -> Expr:
+    """The size is kept whole, so that it reads the tables that its formula does."""
+    read = [symbol for symbol in symbols if symbol in size.free]
+    return total(read, TRUE, verbatim("()", size)) if read else size
 
 
 def _multiplier(term: Expr, weight: Expr) -> Expr:
@@ -121,8 +130,10 @@ def _multiplier(term: Expr, weight: Expr) -> Expr:
     parts = factors(term * weight)
     if any(_is_log(base) for base, _ in parts):
         return _bound(power_product(part for part in parts if not _is_log(part[0])))
-    # Under a log link the log has gone.
-    return _bound(multiply(base for base, exponent in parts if exponent == 1 and _holds_counts(base)))
+    # Under a log link a count multiplies what may have either sign, and the log has gone.
+    counts = [part for part in parts if part[0].op == "number" or _holds_counts(part[0])]
+    is_linked = any(interval(base)[0] < 0 for base, exponent in parts if (base, exponent) not in counts)
+    return _bound(power_product(counts)) if is_linked and any(base.free for base, _ in counts) else ZERO
 
 
 def _holds_counts(expr: Expr) -> bool:

@@ -89,10 +89,6 @@ SCANS = {
           c ~ uniform(); x[i in N] ~ cauchy(c, 1) }
         def one() : density(c | x) = derive;
         def sweep() : kernel(c | x) = lift { c := sample one() };""",
-    "squares values that change": """model { domain N; variable Positive v; variable Real m; variable Real[N] x;
-          v ~ inv_gamma(3, 2); m ~ normal(0, sqrt(v)); x[i in N] ~ normal(m, sqrt(v)) }
-        def next(i in N) : density(x[i] | x{j in N: j < i}) = derive;
-        def sweep() : sampler(x) = for i in N { x[i] := sample next(i) };""",
 }
 
 

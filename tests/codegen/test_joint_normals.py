@@ -72,10 +72,10 @@ def test_data_far_from_zero_loses_nothing():
     assert values[1] == pytest.approx(values[0], abs=1e-5)
 
 
-def test_inputs_that_rounding_cannot_tell_apart_are_an_error():
+def test_inputs_that_no_arithmetic_can_tell_apart_are_an_error():
     data, module = design(9, 3), module_of(REGRESSION)
-    with pytest.raises(module.RunError, match="undefined"):
-        module.Model(data | {"u": data["u"] + 1e9}, jit=False).evidence()
+    with pytest.raises(module.RunError, match="digits"):
+        module.Model(data | {"u": data["u"] + 1e14}, jit=False).evidence()
 
 
 def test_a_shared_variance_integrates_after_the_weights():

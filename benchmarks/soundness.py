@@ -38,5 +38,7 @@ def findings(report: dict[str, dict[str, int]]) -> Iterator[Finding]:
         yield Figure(f"independence {name}", counts[name], "")
     for name in ("careless models generated", "careless models accepted"):
         yield Figure(name, counts[name], "")
+    yield Figure("programs compared on models with ties or supplied values", counts["with ties, compared"], "")
+    yield Figure("definitions compared with and without a macro", counts["macros compared"], "")
     yield Figure("extracted modules compared", sum(n for key, n in counts.items() if "modules compared" in key), "")
     yield Figure("programs, claims, models and modules that were wrong", totals["wrong"], "", at_most=0)

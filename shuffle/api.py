@@ -172,6 +172,7 @@ class Program:
             keep=_listed(keep),
             init=() if init is None else pieces(init),
             optimize=optimize,
+            strict=strict,
             cores=cores,
             scheduler=scheduler,
             checkpoint=checkpoint,

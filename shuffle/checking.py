@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from shuffle.reports.diagnostics import render_all
 from shuffle.reports.json_report import obligation_entry, outcome
 from shuffle.reports.wording import counted, tally
-from typing_rules.problems import Problem
+from typing_rules.problems import Problem, Rejected
 from typing_rules.verdict import Obligation, Status, Verdict
 
 
@@ -41,6 +41,17 @@ def judge(verdict: Verdict, sources: Mapping[str, str], strict: bool) -> Check:
     doubts = tuple(dict.fromkeys(_doubt(o, strict) for o in verdict.obligations if o.status is Status.ASSUMED))
     errors, warnings = (verdict.errors + doubts, ()) if strict else (verdict.errors, doubts)
     return Check(errors, warnings, verdict.obligations, sources)
+
+
+def judge_entry(verdict: Verdict, name: str, strict: bool) -> tuple[Verdict, tuple[Problem, ...]]:
+    """The verdict on running one definition, and the warnings that only running it gives. Raises `Rejected`."""
+    from typing_rules.checker import check_entry  # as late as the solver, which it imports
+
+    running, known = check_entry(verdict, name), set(verdict.obligations)
+    check = judge(replace(running, obligations=tuple(o for o in running.obligations if o not in known)), {}, strict)
+    if not check.ok:
+        raise Rejected(check.errors)
+    return running, check.warnings
 
 
 def _doubt(obligation: Obligation, strict: bool) -> Problem:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from codegen.roles import mixture_variables
 from shuffle import running
+from shuffle.checking import judge_entry
 from shuffle.data import Dataset, gather
 from shuffle.running import Plan, Result, RunOptions, Variable, starts
 from shuffle.running.cache import cached_module
@@ -33,6 +34,7 @@ def run(verdict: Verdict, source_hash: str, options: RunOptions) -> Result:
     model = verdict.program.model
     entry = _choose_entry(verdict.program, options.entry)
     _check_entry(model, entry, tuple(options.keep))
+    verdict, claims = judge_entry(verdict, entry.name, options.strict)
     dataset = gather(model, options.data_files, options.data, options.assignments)
     check = TypedCheck(verdict, source_hash, entry.name, options.optimize)
     path, warnings = cached_extraction(verdict, source_hash, entry.name, options.optimize, check)
@@ -49,7 +51,7 @@ def run(verdict: Verdict, source_hash: str, options: RunOptions) -> Result:
         describe=partial(_reported_variables, model, entry),
         starts=given_starts,
         span=entry.span,
-        warnings=(*warnings, *doubts, *_ignored_evidence(model, entry, dataset)),
+        warnings=(*claims, *warnings, *doubts, *_ignored_evidence(model, entry, dataset)),
         estimates_evidence=entry.name in verdict.estimate_evidence,
         observed=_observed_columns(model, entry, dataset.values),
         spot_check=check.of_module(path),

@@ -15,6 +15,7 @@ from codegen.algebra.rewrite import map_children, substitute
 from codegen.algebra.sums import peeled
 from codegen.passes.barren import drop_barren
 from codegen.passes.eliminate import integrate_apart, integrate_out
+from codegen.passes.independent_groups import independent_parts
 
 _ELIMINATES = "pivot"
 
@@ -49,6 +50,12 @@ def integrate(log_density: Expr, ancestral_order: Sequence[str]) -> Expr:
         return solve(unknowns, visit(body))
 
     def solve(unknowns: list[Unknown], body: Expr) -> Expr:
+        solved = eliminated(unknowns, body)
+        if "integral" in solved.ops and (parts := independent_parts(unknowns, body)):
+            return add(eliminated(*part) for part in parts)
+        return solved
+
+    def eliminated(unknowns: list[Unknown], body: Expr) -> Expr:
         return _Elimination(sorted(unknowns, key=lambda unknown: -position[unknown.variable]), body).run()
 
     return visit(log_density)

@@ -161,6 +161,7 @@ def run(
                 assignments=assignments or (),
                 init=_data_files(init, encoding, decimal),
                 optimize=not no_optimize,
+                strict=strict,
                 cores=cores,
                 scheduler=scheduler,
                 checkpoint=checkpoint,

@@ -32,6 +32,7 @@ class RunOptions(DataOptions):
     keep: Sequence[str] = ()  # all of the entry's targets, if none is named
     init: Sequence[Data] = ()  # where chains start: one for them all, or one for each
     optimize: bool = True
+    strict: bool = False  # refuse a claim that running the entry adds, if it is only assumed
     cores: int | None = None  # threads for the chains; one for each core, if none is given
     scheduler: Any = None  # a Dask scheduler's address, or a `distributed.Client`
     checkpoint: str | Path | None = None

@@ -15,6 +15,7 @@ from shuffle.files import refuse_to_overwrite, write_whole
 from shuffle.running.cache import import_module
 from shuffle.running.options import DataOptions, require_counts
 from shuffle.typed_runs import cached_extraction
+from typing_rules.checker import check_entry
 from typing_rules.model import Model, Sort
 from typing_rules.problems import NOWHERE, Problem, Rejected, Span
 from typing_rules.sets import variables_of
@@ -128,7 +129,8 @@ def _ignoring_evidence(model: Model, supplied: Sequence[str]) -> dict[str, tuple
 
 def _drawn_state(verdict: Verdict, source_hash: str, dataset: Dataset, seed: int) -> Any:
     # The module of any one law holds the whole model, and none of the inference.
-    path, _ = cached_extraction(verdict, source_hash, next(iter(verdict.program.model.laws)), True)
+    law = next(iter(verdict.program.model.laws))
+    path, _ = cached_extraction(check_entry(verdict, law), source_hash, law, True)
     module = import_module(path)
     try:
         state = module.Model(dataset.values, rng=seed)

@@ -2,6 +2,7 @@
 
 import pytest
 
+import shuffle
 from tests.support import module_of
 from tests.typing_rules.checking import check, statuses
 
@@ -94,3 +95,9 @@ def test_a_hidden_tie_is_not_proved_away(y, sort):
 def test_a_chance_too_small_for_a_float_is_no_zero():
     model = pair("if (a) { flip_logit(800) } else { flip_logit(-800) }", "y ~ flip(a * b * 0.5);", "Bool")
     assert statuses(check(model, CHAIN), "reachability") != ["refuted"]
+
+
+def test_simulating_rests_on_no_samplers_claim(tmp_path):
+    (tmp_path / "relay.sfl").write_text(pair(COPY) + CHAIN)
+    data = shuffle.load(tmp_path / "relay.sfl").simulate({"u": 0}, seed=1, keep_all=True).data
+    assert data["a"] == data["b"]

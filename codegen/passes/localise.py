@@ -11,6 +11,7 @@ from codegen.algebra.conditions import all_of, assuming, choose, conjuncts, equa
 from codegen.algebra.laws import expand_laws
 from codegen.algebra.least_squares import solved_residual
 from codegen.algebra.linear import varying_part
+from codegen.algebra.memory import remembered
 from codegen.algebra.nodes import FALSE, IMPOSSIBLE, ONE, TRUE, ZERO, Expr, index, is_closed, local
 from codegen.algebra.rewrite import map_children, rewrite_op, substitute, subtrees
 from codegen.algebra.sums import peeled
@@ -73,6 +74,7 @@ def _importance(step: steps.Importance, failures: Expr) -> Step:
     return steps.Weigh(*place, computable_law(step.proposal, step), log_weight, tests=tests, span=step.span)
 
 
+@remembered
 def local_density(update: Update, log_density: Expr) -> Expr:
     """The log density as a function of the update's value, up to a constant."""
     at_value = replace_element(log_density, update.variable, update.indices, update.value)

@@ -20,11 +20,10 @@ def _rising_slope(x: Expr, n: Expr) -> Expr:
 
 
 def _of_beta_kernel(_: Expr, a: Expr, b: Expr, x: Expr, y: Expr) -> tuple[Expr, ...]:
-    """It is a sum of three gamma kernels. The slopes in x and in y count only along x + y = 1."""
-    n = verbatim("+", a, b)
-    first, second = (call("gamma_kernel_slope", shape, verbatim("*", n, at)) for shape, at in ((a, x), (b, y)))
-    whole, excess = call("gamma_kernel_slope", n, n), verbatim("-", verbatim("*", a, y), verbatim("*", b, x))
-    return first - whole, second - whole, _over(excess, x), _over(-excess, y)
+    """The slopes in x and in y count only along x + y = 1."""
+    in_a, in_b = call("log_of_rest", y, x) + _rising_slope(a, b), call("log_of_rest", x, y) + _rising_slope(b, a)
+    excess = verbatim("-", verbatim("*", a, y), verbatim("*", b, x))
+    return in_a, in_b, _over(excess, x), _over(-excess, y)
 
 
 FURTHER_PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {

@@ -442,6 +442,7 @@ def _categorical_logit(k, logits):
 
 def _ordered_logistic(k, x, cuts):
     need(1 <= k <= len(cuts) + 1 and all(a < b for a, b in zip(cuts, cuts[1:], strict=False)) and mp.isfinite(x))
+    need(all(map(mp.isfinite, cuts)))
     low, high = [-INF, *cuts, INF][k - 1 : k + 1]
     return log1m_exp(low - high) - softplus(low - x) - softplus(x - high)
 

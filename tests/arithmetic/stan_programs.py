@@ -32,6 +32,15 @@ def _function(p):
     return term.text.partition("(")[0] or "arithmetic"
 
 
+def _function_at_an_edge(p):
+    """Every argument is awkward, and those of one kind are of one size."""
+    name = p.rng.choice(list(oracle.FUNCTIONS))
+    kinds = oracle.FUNCTIONS[name][1].split()
+    numbers = {kind: p.number(kind, 1) for kind in dict.fromkeys(kinds)}
+    p.variable("generated quantities", called(name, *(p.datum(numbers[k] * (1 + n / 4)) for n, k in enumerate(kinds))))
+    return name
+
+
 def _cancellation(p):
     """What is an identity on part of the reals only, or not in floats."""
     x, y = p.given(p.number("real|positive"), 0.8), p.given(p.number("real|positive|unit"))
@@ -252,13 +261,13 @@ def _state(p, name, outcome, args, form, ends=None):
         p.use(Term(f"{name}_{suffix}({outcome.text}{' | ' * bool(args)}{given})", value, fixed))
 
 
-def _outcome(p, law, numbers):
-    z = p.rng.gauss(0, 1) * (p.rng.choice((1e-9, 10, 40, 50, 1e4, 1e9)) if p.chance(0.3) else 1)
+def _outcome(p, law, numbers, shift):
+    z = shift + p.rng.gauss(0, 1) * (p.rng.choice((1e-9, 10, 40, 50, 1e4, 1e9)) if p.chance(0.2) else 1)
     try:
         x = float(law.typical(z, *numbers))
     except (ArithmeticError, TypeError):
         x = 1.0
-    x = p.rng.choice((0.0, 1.0, -1.0)) if p.chance(0.08) or not math.isfinite(x) else x
+    x = p.rng.choice((0.0, 1.0, -1.0, -1.0)) if p.chance(0.08) or not math.isfinite(x) else x
     return int(max(min(x, 2e9), -2e9)) if law.whole else x
 
 
@@ -270,7 +279,8 @@ def _law(p):
     numbers = sorted(numbers) if name == "uniform" and p.chance(0.9) else numbers
     if name == "beta_binomial" and form not in ("~", ""):
         numbers[0] = min(numbers[0], 12)
-    xs = sorted(_outcome(p, law, numbers) for _ in range(3))
+    shift = p.rng.choice((0, 0, 0, 0, 50, -50, 1000))
+    xs = sorted(_outcome(p, law, numbers, shift) for _ in range(3))
     if p.chance(0.5):
         outcome, args = p.given(xs[1], 0.3), [p.given(x, 0.5) for x in numbers]
     else:
@@ -366,7 +376,8 @@ def _failing_result(p):
 
 _TOPICS = {
     _law: 40,
-    _function: 20,
+    _function: 14,
+    _function_at_an_edge: 14,
     _bounds: 8,
     _rounding: 6,
     _comparison: 4,

@@ -25,6 +25,7 @@ from codegen.lowering.statements import Statements
 from codegen.passes.integrate import without_normaliser
 from codegen.pipeline import Pipeline
 from codegen.probes.building import Compiled, build_probes
+from codegen.probes.sites import local_densities
 from codegen.runtime import schema
 from codegen.slow_spots import slow_spots
 from codegen.splicing import reserved_names
@@ -195,8 +196,8 @@ class _Extractor:
         climbs = definition.type.kind in (Kind.KERNEL, Kind.SAMPLER)
         stages = dict(self._pipeline.stages(self._climbing.with_leaps(unfolded) if climbs else unfolded))
         *_, tuned = stages.values()
-        returns = _RETURNS.get(definition.type.kind, "")
-        self._stages[definition.name] = Compiled(list(params.values()), stages["integrate"], tuned, returns)
+        plain, returns = stages["integrate"], _RETURNS.get(definition.type.kind, "")
+        self._stages[definition.name] = Compiled(list(params.values()), plain, tuned, returns, local_densities(plain))
         return self._climbing.with_holds(tuned) if climbs else tuned
 
     def _is_finite(self, targets: VarSet) -> bool:

@@ -14,7 +14,7 @@ from codegen.lowering import ir, printing
 from codegen.lowering.builders import describe
 from codegen.lowering.scopes import Module
 from codegen.probes.formulas import Formulas
-from codegen.probes.lowering import Probing
+from codegen.probes.lowering import Probing, centres_of
 from codegen.probes.sites import Site, paired, site_of
 from codegen.splicing import names_in, runtime_for
 from codegen.steps import Block, Step
@@ -30,6 +30,7 @@ class Compiled(NamedTuple):
     plain: Block
     tuned: Block
     returns: str
+    local_densities: Mapping[Expr, Expr]  # for each update's value
 
 
 def build_probes(
@@ -46,6 +47,7 @@ class _Builder:
         self._formulas = Formulas(module.names)
         self._sites: list[dict[str, Any]] = []
         self._step_count = 0
+        self._moved = frozenset[Expr]().union(*(steps.written(d.tuned) for d in definitions.values()))
         self._users: dict[Table, tuple[str, Step]] = {}
 
     def run(self, entry: str, module_source: str) -> dict[str, Any]:
@@ -72,7 +74,7 @@ class _Builder:
         }
 
     def _lower(self, name: str) -> None:
-        parameters, plain, tuned, returns = self._definitions[name]
+        parameters, plain, tuned, returns, local_densities = self._definitions[name]
         for step in steps.walk(tuned):
             if isinstance(step, steps.Invoke) and step.name not in self._module.functions:
                 self._lower(step.name)
@@ -80,7 +82,7 @@ class _Builder:
         for original, compiled in paired(plain, tuned):
             self._tick()
             self._step_count += 1
-            site = site_of(original) if compiled else None
+            site = site_of(original, local_densities) if compiled else None
             for step in compiled if site else ():
                 assert site is not None
                 sites[id(step)] = len(self._sites), site
@@ -143,9 +145,9 @@ class _Builder:
 
         Terms that have been and gone leave their rounding behind, so this holds only if their sizes are known.
         """
-        moved = frozenset[Expr]().union(*(steps.written(d.tuned) for d in self._definitions.values()))
         unbounded = [v for v in with_role(table.statistic.amount, Role.VARIABLE) if v.data.values.size is None]
-        return not entry.returns and moved.isdisjoint(unbounded) and self._last_writer_keeps(table, entry.tuned) is True
+        is_bounded = self._moved.isdisjoint(unbounded)
+        return is_bounded and not entry.returns and self._last_writer_keeps(table, entry.tuned) is True
 
     def _last_writer_keeps(self, table: Table, block: Block) -> bool | None:
         """None if the block may leave the table's sources alone, and else keeps it."""
@@ -156,8 +158,10 @@ class _Builder:
                 case steps.Region(body) if any(isinstance(inner, steps.Invoke) for inner in steps.walk(body)):
                     keeps = False
                 case steps.Region(body):
-                    writes = not steps.written(body).isdisjoint(table.statistic.sources)
-                    keeps = table in self._module.tables.used_by(steps.mentioned(body)) if writes else None
+                    used = self._module.tables.used_by(steps.mentioned(body))
+                    outdates = not steps.written(body).isdisjoint(table.statistic.sources)
+                    recentres = any(centre in used for centre in centres_of(table, self._module))
+                    keeps = table in used if outdates or recentres else None
                 case _:
                     inner = [self._last_writer_keeps(table, part) for part in steps.blocks(step)]
                     keeps = False if False in inner else inner[0] if isinstance(step, steps.Chain) and inner else None

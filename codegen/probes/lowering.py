@@ -30,6 +30,10 @@ def _tuple(codes: Iterable[str]) -> str:
     return f"({''.join(f'{code}, ' for code in codes)})"
 
 
+def centres_of(table: Table, module: Module) -> list[Table]:
+    return module.tables.used_by(table.statistic.amount.free)
+
+
 class Probing(Statements):
     def __init__(self, module: Module, sites: Mapping[int, tuple[int, Site]], tick: Callable[[], None]) -> None:
         """`sites` gives a number and a site for the `id` of a tuned step. `tick` may raise, to end the work."""
@@ -39,12 +43,16 @@ class Probing(Statements):
         self._watched: dict[Expr, tuple[Expr, Expr | None]] = {}
 
     def table_function(self, name: str, tables: Sequence[tuple[Table, bool]]) -> ir.Function:
-        """It shows each table that should be right. One that was kept through its sources' last change is, too."""
+        """It shows each table that should be right: one that is current, or was kept through its sources' last change.
+
+        That one then counts as current, with its centres, since Python would be slow to build it again.
+        """
         for number, (table, is_kept) in enumerate(tables):
             built, current = self._stamp(table)
             with self.branch(f"{built} >= 0" if is_kept else f"{built} == {current}"):
                 self.do(f"_spot.table({number})")
-                self.do(f"{built} = {current}")
+                for renewed in (table, *centres_of(table, self.module)) if is_kept else ():
+                    self.do(" = ".join(self._stamp(renewed)))
         return self.finished(name, (), "")
 
     def step(self, step: Step) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from codegen import steps
@@ -52,7 +52,13 @@ def paired(plain: Block, tuned: Block) -> Iterator[tuple[Step, list[Step]]]:
         yield from ((step, compiled[n : n + 1] if in_step else []) for n, step in enumerate(originals))
 
 
-def site_of(step: Step) -> Site:
+def local_densities(plain: Block) -> dict[Expr, Expr]:
+    """These are costly, unless `localise` has just worked them out."""
+    updates = (s for s in steps.walk(plain) if isinstance(s, steps.Sample) and not isinstance(s, steps.Importance))
+    return {step.value: local_density(step, step.log_density) for step in updates}
+
+
+def site_of(step: Step, local: Mapping[Expr, Expr]) -> Site:
     if isinstance(step, steps.Result):
         return Site(step, (step.value,))
     if isinstance(step, steps.Importance):
@@ -65,4 +71,4 @@ def site_of(step: Step) -> Site:
     proposal = step.proposal if isinstance(step, steps.Metropolis) else None
     if step.log_density.op == "law":
         return Site(step, (step.log_density,), proposal)
-    return Site(step, (step.log_density, local_density(step, step.log_density)), proposal)
+    return Site(step, (step.log_density, local[step.value]), proposal)

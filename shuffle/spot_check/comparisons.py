@@ -21,6 +21,7 @@ _CELLS_A_STEP = 1000  # numpy takes as long to start an operation as to do this 
 _MOST_AS_WRITTEN = 1_500_000  # cells, past which the terms that do not vary are left out
 _LEAST_SHARE = math.log(1e-6)  # of the likeliest value's; running totals hold smaller ones too roughly
 _CERTAIN = 30.0  # a log ratio past which a proposal's fate is settled
+_SHARP = 0.05  # a log density that is surer than this is not worth a slower form
 _NEVER_CLIPPED = 1e-200
 
 
@@ -112,7 +113,7 @@ class Visit:
                 continue
             if (doubt := _doubt(found)) < least or not best:
                 best, least = found, doubt
-            if least < HARMLESS or all(density.value == -math.inf for density in found):
+            if least < _SHARP or all(density.value == -math.inf for density in found):
                 break
         if not best:
             raise Undecided("no form of the density can be evaluated")

@@ -164,7 +164,7 @@ class Evaluation:
         """One side against another, or against 0. Within its error of a tie, generated code may go either way."""
         exact = [as_written(side, lambda leaf: self.value(leaf, batch)) for side in sides]
         if all(side is not None for side in exact):
-            return COMPARISONS[op](*[*exact, 0][:2])
+            return COMPARISONS[op](exact[0], exact[1] if exact[1:] else 0)
         first, *second = (self.value(side, batch) for side in sides)
         gap = first - second[0] if second else first
         if not ((abs(gap.value) > gap.error) | (gap.error == 0) | np.isinf(gap.value)).all():

@@ -16,11 +16,11 @@ import numpy as np
 
 from shuffle.spot_check.bounded import EPSILON, Bounded
 from shuffle.spot_check.clock import SECONDS_A_CHARACTER, Clock, OutOfTime, without_collections
-from shuffle.spot_check.findings import Findings, own_generator
+from shuffle.spot_check.findings import Comparison, Findings, own_generator
 from shuffle.spot_check.metering import metered
 from shuffle.spot_check.outcome import SpotCheck
 from shuffle.spot_check.shaking import by_experiment
-from shuffle.spot_check.slopes import Comparison, along_a_line
+from shuffle.spot_check.slopes import along_a_line
 from typing_rules.problems import Span
 
 _NOISES = 1009

@@ -37,6 +37,24 @@ def posterior() : sampler(level, variance | y) =
 """,
     {"y": 1e9 + NOISE},
 )
+# Its squares are kept about each cluster's centre, so the table and its centres must stay in step.
+FAR_CLUSTERS = (
+    """model {
+  domain Clusters, Points;
+  variable Clusters[Points] z;
+  variable Real[Clusters] centre;
+  variable Positive variance;
+  variable Real[Points] y;
+  variance ~ inv_gamma(2, 2);
+  centre[k in Clusters] ~ normal(1e9, 5 * sqrt(variance));
+  z[i in Points] ~ uniform();
+  y[i in Points] ~ normal(centre[z[i]], sqrt(variance));
+}
+def member(i in Points) : density(z[i] | z - z[i], y) = derive;
+def posterior() : sampler(z | y) = fix { for i in Points { lift { z[i] := sample member(i) } } };
+""",
+    {"Clusters": 2, "y": 1e9 + NOISE[:12] + 2 * (np.arange(12) % 2)},
+)
 TIME_STAMPS = (
     """model {
   domain Rows;

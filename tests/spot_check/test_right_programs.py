@@ -7,7 +7,7 @@ from tests.support import MODELS
 
 EXAMPLES = sorted(path for path in MODELS.iterdir() if path.suffix in (".sfl", ".stan") and "_model" not in path.stem)
 AWKWARD = ["FAR_GROUPS", "FAR_LEVEL", "TIME_STAMPS", "LARGE_COUNTS", "MANY_TRIALS", "GUARDED_ROWS"]
-AWKWARD += ["IMPOSSIBLE_VALUES", "SPARSE_SHARES"]
+AWKWARD += ["IMPOSSIBLE_VALUES", "SPARSE_SHARES", "FAR_CLUSTERS"]
 
 
 def assert_passed_in_full(result):

@@ -18,6 +18,15 @@ from codegen.runtime.schema import DataError, Definition, RunError
 from codegen.runtime.snapshots import copies_of, packed, put_back, unpacked
 
 MOST_JOINT_VALUES = 2**20
+LARGEST_SURE_LOG = 1e12  # beyond this, rounding a log density can move a probability
+
+
+def _has_lost_digits(log_joint: NDArray[np.float64]) -> bool:
+    """Huge logs do no harm if the greatest is far above the rest."""
+    if not (top := float(log_joint.max())) < math.inf:
+        return True
+    rivals = int(np.count_nonzero(log_joint >= top - 1e3 - 1e-14 * abs(top))) - 1
+    return LARGEST_SURE_LOG < abs(top) < math.inf and rivals > 0
 
 
 class Runner(Climber):
@@ -44,13 +53,17 @@ class Runner(Climber):
 
     @property
     def acceptance(self) -> list[dict[str, Any]]:
-        """For each `mh` or `nuts` step that has run, warm-up aside: where it is, what it moves, and its rate."""
+        """For each `mh` or `nuts` step that has run, warm-up aside: where it is, what it moves, and its rate.
+
+        One that has met ratios with no value also says how many were `undefined`, of how many `tried`.
+        """
         rates = []
         for step, variables, (file, line), tally in self._layout.moves:
-            accepted, tried = self._argument(tally, {})[-2:].tolist()
+            *others, accepted, tried = self._argument(tally, {}).tolist()
+            lost = {"undefined": others[0], "tried": tried} if step == "mh" and others[0] else {}
             if tried:
                 place = {"step": step, "variables": list(variables), "file": file, "line": line}
-                rates.append(place | {"rate": accepted / tried})
+                rates.append(place | {"rate": accepted / tried} | lost)
         return rates
 
     def call(self, name: str, *args: Any) -> Any:
@@ -161,8 +174,10 @@ class Runner(Climber):
         if math.prod(shape) > MOST_JOINT_VALUES:
             raise self._failure(name, f"has more than {MOST_JOINT_VALUES} joint values; sample its targets instead")
         log_joint = self._tabulated(definition, elements, shape)
-        if not log_joint.max() > -math.inf:
-            raise DataError(f"the evidence for {name} has probability zero, or a law's parameter is out of range")
+        if _has_lost_digits(log_joint):
+            raise self._failure(name, "has lost its digits in floating point, so its values cannot be compared")
+        if log_joint.max() == -math.inf:
+            raise DataError(f"the evidence for {name} has probability zero")
         joint = np.exp(log_joint - log_joint.max())
         marginals = {variable: np.zeros((*self._shape(variable), size)) for variable, size in sizes.items()}
         before = 1
@@ -222,7 +237,7 @@ class Runner(Climber):
     @contextmanager
     def _uncounted(self, warms_up: bool = True) -> Iterator[None]:
         """Leave the counts of acceptances and underflows as they were."""
-        tallies = [self._argument(move.tally, {})[-2:] for move in self._layout.moves if warms_up]
+        tallies = [self._argument(m.tally, {})[0 if m.step == "mh" else -2 :] for m in self._layout.moves if warms_up]
         counts = [(array, array.copy()) for array in (*tallies, self._arguments["underflows"]) if warms_up]
         yield
         for array, before in counts:

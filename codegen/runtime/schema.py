@@ -56,7 +56,10 @@ class Definition(NamedTuple):
 
 
 class Move(NamedTuple):
-    """An `mh` or `nuts` step. The last two entries of the array `tally` say how much it has accepted, and tried."""
+    """An `mh` or `nuts` step. The last two entries of the array `tally` say how much it has accepted, and tried.
+
+    For `mh`, the first counts the ratios that had no value.
+    """
 
     step: str
     variables: tuple[str, ...]

@@ -19,6 +19,8 @@ class Acceptance:
     file: str
     line: int
     rates: tuple[float, ...]  # of the chains in which it ran
+    undefined: int = 0  # proposals that were refused since their ratio had no value
+    tried: int = 0  # all the proposals of the chains that met such a ratio
 
     @property
     def rate(self) -> float:
@@ -26,7 +28,9 @@ class Acceptance:
 
     def report(self) -> dict[str, Any]:
         place = {"step": self.step, "variables": list(self.variables), "file": self.file, "line": self.line}
-        return place | {"rate": self.rate}
+        return (
+            place | {"rate": self.rate} | ({"undefined": self.undefined, "tried": self.tried} if self.undefined else {})
+        )
 
     def advice(self) -> str:
         """For a step on numbers whose chains mix badly. Empty if its rate does not explain that."""
@@ -48,14 +52,19 @@ class Acceptance:
 
 def pooled(chains: Iterable[Rates]) -> tuple[Acceptance, ...]:
     """Steps that share a line are told apart by their order."""
-    rates: dict[tuple[_Place, int], list[float]] = defaultdict(list)
+    entries: dict[tuple[_Place, int], list[Mapping[str, Any]]] = defaultdict(list)
     for chain in chains:
         seen: Counter[_Place] = Counter()
         for entry in chain:
             place = (entry["step"], tuple(entry["variables"]), entry["file"], entry["line"])
             seen[place] += 1
-            rates[place, seen[place]].append(float(entry["rate"]))
-    return tuple(Acceptance(*place, tuple(found)) for (place, _), found in rates.items())
+            entries[place, seen[place]].append(entry)
+    return tuple(_over_chains(place, found) for (place, _), found in entries.items())
+
+
+def _over_chains(place: _Place, entries: Rates) -> Acceptance:
+    undefined, tried = (sum(int(entry.get(key, 0)) for entry in entries) for key in ("undefined", "tried"))
+    return Acceptance(*place, tuple(float(entry["rate"]) for entry in entries), undefined, tried)
 
 
 def _share(rate: float) -> str:

@@ -1,9 +1,10 @@
 """Plain-word warnings for draws that should not be trusted."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
+from shuffle.running.acceptance import Acceptance
 from shuffle.running.estimates import Estimates
 from shuffle.running.options import RunOptions
 from shuffle.running.variables import Variable
@@ -82,6 +83,17 @@ def about_underflows(counts: Mapping[str, int]) -> Iterator[Problem]:
         message = f"{draws} too near the edge of its range for a float, and a later step read what was left"
         hint = f"the results may be biased; integrate {name} out of the steps that read it"
         yield Problem("underflow", NOWHERE, message, hint=hint)
+
+
+def about_ratios(steps: Iterable[Acceptance]) -> Iterator[Problem]:
+    for step in (step for step in steps if step.undefined):
+        message = (
+            f"the `mh` step on line {step.line} refused {step.undefined:,} of {step.tried:,} proposals for "
+            f"{', '.join(step.variables)} because their ratio overflowed or lost its digits, "
+            "so the draws may be wrong where those proposals lay"
+        )
+        hint = "if they lay far out, propose shorter steps; else centre or rescale the data"
+        yield Problem("undefined-ratio", NOWHERE, message, hint=hint)
 
 
 def about_weights(effective: float, particles: int) -> Iterator[Problem]:

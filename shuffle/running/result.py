@@ -63,6 +63,7 @@ class Result:
     def warnings(self) -> tuple[Problem, ...]:
         found = [*self.setup_warnings, *cautions.about_divergences(self.divergences)]
         found += cautions.about_underflows(self.underflows)
+        found += cautions.about_ratios(self.steps)
         chains = self.options.chains
         for name, variable in self.variables.items():
             draws, advice = self.draws.get(name, np.empty(0)), mixing.advice_for(variable, self.steps, self.variables)

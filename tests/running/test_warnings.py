@@ -132,6 +132,30 @@ def test_clipped_draws_are_counted_after_warm_up_and_named():
     assert "7 draws of m" in warning.message and "integrate m out" in warning.hint
 
 
+def test_ratios_that_overflow_are_counted_after_warm_up_and_named(run_source):
+    source = """model { variable Real a; variable Count y; a ~ normal(0, 1000); y ~ poisson(exp(a)); }
+        def target() : density(a | y) = derive;
+        def posterior() : sampler(a | y) = fix { a := mh target() proposing normal(a, 0.1) };"""
+    warning = by_code(run_source(source, {"y": 3}, init={"a": 900}, chains=2, warmup=10, draws=30))["undefined-ratio"]
+    assert "line 3 refused 60 of 60 proposals for a" in warning.message
+    assert "undefined-ratio" not in by_code(run_source(source, {"y": 3}, chains=2, warmup=100, draws=30))
+
+
+def test_exact_probabilities_are_refused_once_their_digits_are_lost():
+    module = module_of("model { variable Bool b; b ~ flip(0.5); } def which() : density(b) = derive;")
+
+    def chance(*log_joint):
+        model = module.Model()
+        model._tabulated = lambda *_: np.array(log_joint)
+        return model.probabilities("which")["b"][1]
+
+    assert chance(-1e6, -1e6 + 1) == pytest.approx(stats.logistic.cdf(1))
+    assert chance(-3e15, -2e15) == chance(-np.inf, -3e15) == 1
+    for log_joint in ((-3e15, -3e15 + 1), (0, np.nan), (0, np.inf)):
+        with pytest.raises(module.RunError, match="lost its digits"):
+            chance(*log_joint)
+
+
 def test_an_error_names_the_element_that_generated_code_points_at():
     module = module_of(MEAN % "nuts target()")
 

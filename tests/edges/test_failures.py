@@ -1,0 +1,95 @@
+"""Tests of range, the double-double fallback and clipped draws, through whole programs."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.support import extraction_of, module_of
+
+RATES = """model { domain N; const Real[N] x; variable Real a, b; variable Count[N] y; variable Bool up;
+  a ~ normal(3, 2); b ~ normal(0, 2); up ~ flip(0.5);
+  y[i in N] ~ poisson(a + up * b * x[i]) }
+def slope() : density(b | a, up, y) = derive;
+def switch() : density(up | a, b, y) = derive;
+def joint() : density(y | a, b, up) = derive;
+def walk() : sampler(b | a, up, y) = fix { b := mh slope() proposing normal(b, 3) };
+def glide() : sampler(b | a, up, y) = fix { b := nuts slope() };
+def choose() : sampler(up | a, b, y) = up := sample switch();
+def weigh() : estimator(b | a, up, y) = factor elift { b := sample b() } by joint();
+"""
+COUNTS = {"x": [0.0, 0.0, 1.0], "y": [2, 4, 1], "a": 3.0}
+
+
+@pytest.mark.parametrize(("entry", "given"), [("walk", {"up": True}), ("weigh", {"up": True}), ("choose", {"b": -4.0})])
+def test_a_parameter_out_of_range_names_its_law_and_element(entry, given):
+    module = module_of(RATES)
+    with pytest.raises(module.RunError, match=r"law of y\[2\] \(row 3\) is out of range") as failure:
+        module.Model(COUNTS | given, rng=1, warmup=0, jit=False).draw(entry, 200)
+    assert failure.value.line == 3
+
+
+def test_nuts_stays_where_the_parameters_are_in_range():
+    slopes = module_of(RATES).Model(COUNTS | {"up": True}, rng=1, warmup=100, jit=False).draw("glide", 600)["b"]
+    grid = np.linspace(-3, 12, 3001)
+    density = stats.norm.pdf(grid, 0, 2) * stats.poisson.pmf(1, 3 + grid)
+    assert slopes.min() > -3
+    assert slopes.mean() == pytest.approx(np.average(grid, weights=density), abs=0.3)
+
+
+def test_a_proved_range_is_not_tested_again():
+    proved = RATES.replace("a + up * b * x[i]", "exp(a + up * b * x[i])")
+    assert "is out of range" in extraction_of(RATES, only="walk").source.partition("def walk")[2].partition("def ")[0]
+    assert "law of y" not in extraction_of(proved, only="walk").source
+
+
+def test_a_value_that_its_own_law_rules_out_need_not_suit_the_others():
+    text = """model { variable Real s, y; s ~ uniform(0, 2); y ~ normal(0, s) }
+        def target() : density(s | y) = derive;
+        def walk() : sampler(s | y) = fix { s := mh target() proposing normal(s, 3) };"""
+    model = module_of(text).Model({"y": 0.5}, rng=1, warmup=0, jit=False)
+    assert model.draw("walk", 300)["s"].min() > 0
+    assert model.snapshot()["work/mh_tally"][0] == 0
+
+
+HUGE = """model { variable Positive rate; variable Count n; rate ~ gamma(1, 1e-15); n ~ poisson(rate) }
+def target() : density(rate | n) = derive;
+def walk() : sampler(rate | n) = fix { rate := mh target() proposing normal(rate, 7e7) };
+"""
+
+
+def test_a_compiled_run_that_comes_to_need_more_digits_takes_its_steps_again():
+    module, start = module_of(HUGE, only="walk"), {"rate": 1e15}
+    runs = [
+        module.Model({"n": 10**15}, rng=1, warmup=0, jit=jit, init=start).draw("walk", 4000) for jit in (True, False)
+    ]
+    assert runs[0]["rate"] == pytest.approx(runs[1]["rate"], rel=1e-14)
+    assert runs[0]["rate"].std() == pytest.approx(10**7.5, rel=0.1)
+
+
+CLIPPED = """model { variable Positive precision; variable Real x; precision ~ gamma(0.001, 1);
+  x ~ normal(0, 1 / sqrt(precision)) }
+def alone() : sampler(precision) = precision := sample precision();
+"""
+
+
+def test_a_clipped_draw_counts_only_if_a_later_step_reads_it():
+    read = CLIPPED + "def both() : sampler(precision, x) = alone(); x := sample x();"
+    for text, entry, clipped in ((CLIPPED, "alone", 0), (read, "both", 500)):
+        model = module_of(text).Model(rng=1, jit=False)
+        model.draw(entry, 1000)
+        assert model.underflows.get("precision", 0) == pytest.approx(clipped, abs=60 * bool(clipped))
+
+
+FAR = """model { domain N, K = 2; const Real[K] home; variable K[N] z; variable Positive[K] v; variable Real[K] m;
+  variable Real[N] x; z[i in N] ~ uniform(); v[k in K] ~ inv_gamma(2, 1); m[k in K] ~ normal(home[k], 3 * sqrt(v[k]));
+  x[i in N] ~ normal(m[z[i]], sqrt(v[z[i]])) }
+def one(i in N) : density(z[i] | z - z[i], x) = derive;
+def sweep() : kernel(z | x) = for i in N { lift { z[i] := sample one(i) } };
+"""
+
+
+def test_a_far_row_that_leaves_a_group_takes_none_of_its_digits():
+    data = {"home": [0.0, 0.5], "x": [1e20, 0.3, -0.8, 1.1, 0.1, 2e10, 0.7], "z": [0, 0, 0, 1, 0, 0, 1]}
+    for seed in range(10):
+        tuned, plain = (module_of(FAR, optimize).Model(data, rng=seed, jit=False) for optimize in (True, False))
+        assert (tuned.draw("sweep", 4, warmup=0)["z"] == plain.draw("sweep", 4, warmup=0)["z"]).all()

@@ -93,7 +93,7 @@ class Climber(State):
             # Where the density overflows or is level, only a value of another size can tell which way is up.
             decades = rng.uniform(-5, 5) if sort == "Positive" else rng.choice([-10, 1]) * rng.random()
             goal = moderate_values(role, sort, values.shape, known, rng) * 10 ** (decades * (rng.random() < 0.7))
-            cost = 0.0 if sort == "Real" and role.bent else RETRY_GAIN
+            cost = 0.0 if role.bent and not role.spread else RETRY_GAIN
         else:
             leap = stride * rng.uniform(0.5, 1.5, values.shape)
             # Leaps that cost nothing would run away where the density is level, as it is for a scale near 0.

@@ -83,7 +83,7 @@ def check_glide(judge, glide, compile_with=None):
         here[first] = judge.random.choice((-800.0, -50.0, *([50.0, 800.0] if "p" in judge.oracle.declared else [])))
     there, (value, gradient), level = list(here), computed(here), true(judge.oracle, here)
     for n in judge.random.sample(range(glide.size), min(glide.size, 2)):
-        step = _STEP * max(1, abs(here[n]))
+        step = _STEP * (abs(here[n]) if abs(here[n]) < 1e-9 and here[n] else max(1, abs(here[n])))
         above, below = true(judge.oracle, here, n, step), true(judge.oracle, here, n, -step)
         curvature = abs(above + below - 2 * level) / step**2
         # A slope counts by what it adds over the density's own width.

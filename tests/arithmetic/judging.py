@@ -40,6 +40,11 @@ class Judge:
             )
         return min(OF_TERMS * size, MOST_OF_TERMS)
 
+    def may_lose_digits(self):
+        """Whether an error may say so: huge terms cancel, or normal unknowns are eliminated together."""
+        normals = [item.name for item in self.program.hidden if item.shape == "normal"]
+        return len(normals) > 1 or "w" in normals or self._rounding_of_terms == MOST_OF_TERMS
+
     def agrees(self, quantity, test):
         """Whether `test(truth, tolerances)` holds. `quantity(oracle)` is a list, and is nudged only if need be."""
         truth = quantity(self.oracle)

@@ -93,7 +93,9 @@ def judged(program, module, oracle, state, seed, jit=False):
     except (Undefined, Unsolved) as error:
         return Outcome("skipped", f"the oracle has no value: {type(error).__name__}", shown)
     except (module.DataError, module.RunError) as error:
-        return Outcome("refused" if "digits" in str(error) else "false-error", str(error), shown)
+        return Outcome(
+            "refused" if "digits" in str(error) and judge.may_lose_digits() else "false-error", str(error), shown
+        )
     except Exception as error:
         return Outcome("false-error", _crash(error), shown)
     if not judge.compared:

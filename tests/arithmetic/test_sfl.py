@@ -77,26 +77,24 @@ def test_a_change_that_must_not_matter_leaves_a_density_as_it_was(change):
     pytest.fail("the change applies to too few programs")
 
 
-# A variable and its law, the law of a datum whose log density is then the log of the draw, and that log's exact law.
+# A variable, its law, its distance from an edge, and the log of the constant c in that distance's density, c x^(a - 1).
 EDGES = {
-    "a chance near 0": ("Unit", "beta(a, 2)", "Bool", "flip(x)", 1, lambda a: (a, -special.betaln(a, 2))),
-    "a chance near 1": ("Unit", "beta(2, a)", "Bool", "flip(x)", 0, lambda a: (a, -special.betaln(a, 2))),
-    "a rate": ("Positive", "gamma(a, 1)", "Count", "poisson(x)", 1, lambda a: (a, -special.gammaln(a))),
-    "a share": ("Simplex<K>", "dirichlet(a)", "K", "categorical(x)", 0, lambda a: (a, -special.betaln(a, 2 * a))),
+    "a chance near 0": ("Unit", "beta(a, 2)", "x", lambda a: -special.betaln(a, 2)),
+    "a chance near 1": ("Unit", "beta(2, a)", "1 - x", lambda a: -special.betaln(a, 2)),
+    "a rate": ("Positive", "gamma(a, 1)", "x", lambda a: -special.gammaln(a)),
+    "a share": ("Simplex<K>", "dirichlet(a)", "x[0]", lambda a: -special.betaln(a, 2 * a)),
 }
 
 
 @pytest.mark.parametrize("shape", [0.001, 0.01, 0.05])
 @pytest.mark.parametrize("edge", EDGES)
 def test_the_log_of_a_draw_near_an_edge_follows_its_exact_law(edge, shape):
-    sort, law, datum_sort, datum_law, datum, tail = EDGES[edge]
-    source = f"""model {{ domain K = 3; const Positive a; variable {sort} x; variable {datum_sort} y;
-        x ~ {law}; y ~ {datum_law}; }}
+    sort, law, distance, log_constant = EDGES[edge]
+    source = f"""model {{ domain K = 3; const Positive a; variable {sort} x; variable Real y;
+        x ~ {law}; y ~ normal(log({distance}), 1); }}
         def run() : estimator(x | y) = factor {{ elift {{ x := sample x() }} }} by y();"""
-    model = module_of(source).Model({"a": shape, "y": datum}, rng=1, jit=False)
-    logs = model.draw("run", draws=2000)["log_weight"]
-    # Below e^-20 the density of the log is e^(c + a log x), so the log is exponential there.
-    (power, constant), far = tail(shape), -20 - logs[logs < -20]
-    assert stats.binomtest(len(far), len(logs), np.exp(constant - 20 * power) / power).pvalue > 1e-4
-    assert np.isfinite(far).all()
-    assert stats.kstest(far * power, "expon").pvalue > 1e-4
+    model = module_of(source).Model({"a": shape, "y": 10}, rng=1, jit=False)
+    logs = 10 - np.sqrt(-2 * model.draw("run", draws=2000)["log_weight"] - np.log(2 * np.pi))
+    far = -20 - logs[logs < -20]  # there the log is exponential
+    assert stats.binomtest(len(far), len(logs), np.exp(log_constant(shape) - 20 * shape) / shape).pvalue > 1e-4
+    assert stats.kstest(far * shape, "expon").pvalue > 1e-4

@@ -5,12 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from codegen import steps
-from codegen.algebra.conditions import all_of, negation
+from codegen.algebra.arithmetic import add, call, terms
+from codegen.algebra.bounds import is_whole
+from codegen.algebra.conditions import all_of, any_of, at_most, negation
 from codegen.algebra.nodes import TRUE, Expr
+from codegen.algebra.special_values import FINITE, meets
 from codegen.steps import Block
 from codegen.symbols import Scope, Symbols
 from typing_rules import expressions as core
 from typing_rules.verdict import LoadCheck
+
+_ROUNDING = 2.0**-52
 
 
 class LoadChecks:
@@ -29,13 +34,27 @@ class LoadChecks:
         block = []
         for which, check in reversed(list(enumerate(self._checks))):
             scope = self._symbols.binders(check.binders)
-            holds, at = self._symbols.expression(check.condition, scope), tuple(scope.values())
+            *guards, tested = core.operands("||", check.condition) or (check.condition,)
+            holds = any_of(*self._symbols.expressions(guards, scope), self._up_to_rounding(tested, scope))
+            at = tuple(scope.values())
             # The negation's normal form would let a NaN pass.
             loop = steps.Loop(at, TRUE, (steps.When(holds, (), self._reporting(which, at)),), descending=True)
             exempt = map(_missing_variable, core.operands("||", check.condition))
             applies = all_of(*(negation(self._is_missing(variable)) for variable in exempt if variable))
             block.append(loop if applies is TRUE else steps.When(applies, (loop,), ()))
         return tuple(block)
+
+    def _up_to_rounding(self, condition: core.Expr, scope: Scope) -> Expr:
+        """1 - 0.9 - 0.1 is a chance, though floats make it negative. The formulas take it for zero."""
+        match condition:
+            case core.Op("&&", parts):
+                return all_of(*(self._up_to_rounding(part, scope) for part in parts))
+            case core.Op(">=" | "<=" as op, (core.Op("+" | "-") as value, core.Number(0 | 1) as bound)):
+                margin = self._symbols.expression(core.Op("-", (value, bound) if op == ">=" else (bound, value)), scope)
+                rounding = _ROUNDING * add(call("abs", term * weight) for term, weight in terms(margin))
+                if not is_whole(margin) and meets(margin, FINITE):
+                    return any_of(self._symbols.expression(condition, scope), at_most(0, margin + rounding))
+        return self._symbols.expression(condition, scope)
 
     def described(self) -> list[tuple[str, str, tuple[str, ...]]]:
         """For each: its message, the name to blame, and the names of its indices."""

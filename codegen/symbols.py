@@ -58,8 +58,12 @@ class Symbols:
         """`unproved` holds the spans of the laws whose parameters the checker could not show to be in range."""
         self.model = model
         self.unproved = {name for name, definition in model.laws.items() if definition.span in unproved}
+        simplexes = (d.value_type.domain for d in model.declarations.values() if d.value_type.sort is Sort.SIMPLEX)
+        axes = {*simplexes, *(axis for d in model.declarations.values() for axis in d.axes)}
         self.sizes = {
-            name: number(domain.size) if domain.size else symbol(name, Role.SIZE, Values("size"))
+            name: number(domain.size)
+            if domain.size
+            else symbol(name, Role.SIZE, Values("size" if name in axes else "range"))
             for name, domain in model.domains.items()
         }
         self.laws: dict[str, list[LawDefinition]] = {d.name: [] for d in model.variables}

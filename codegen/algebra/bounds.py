@@ -12,6 +12,7 @@ Bound = Fraction | float
 _EVERYTHING = (-math.inf, math.inf)
 _BY_SORT: dict[str, tuple[Bound, Bound]] = {
     "size": (1, math.inf),
+    "range": (1, math.inf),
     "tally": (0, math.inf),
     "count": (0, math.inf),
     "total": (0, math.inf),

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from codegen.algebra.bounds import interval, is_whole, values_of
+from codegen.algebra.bounds import is_whole, values_of
 from codegen.algebra.memory import remembered
 from codegen.algebra.nodes import EXTENDED, INTEGER, POSITIVE, REAL, Expr, Values, magnitude, size_of
 from codegen.algebra.special_values import FINITE, is_positive, meets
 
-_BITS_BY_SORT = {"index": 30, "size": 30, "tally": 30, "integer": 31, "count": 53}
+_BITS_BY_SORT = {"size": 30, "range": 53, "tally": 30, "integer": 31, "count": 53}
 _MAX_BITS = 62  # which leaves one to spare
 _MAX_NAMED_BITS = 34  # a position and a few offsets
 
@@ -37,9 +37,10 @@ def bits(expr: Expr) -> float:
         case "call" if is_whole(expr):
             return 53 if expr.data == "whole_part" else bits(args[0])
     values = values_of(expr)
-    if values.size is not None and (high := interval(expr)[1]) < 2**31:
-        return math.log2(max(int(high), 1))
-    return _BITS_BY_SORT.get(values.sort, math.inf)
+    if values.size is None:
+        return _BITS_BY_SORT.get(values.sort, math.inf)
+    # A size that is no symbol is that of a working array, or is fixed.
+    return min(bits(values.size), 53 if values.size.op in ("symbol", "number") else _BITS_BY_SORT["size"])
 
 
 def is_integer(expr: Expr) -> bool:

@@ -53,7 +53,8 @@ class Role(StrEnum):
 class Values(NamedTuple):
     """What a symbol, or each element of it, may hold.
 
-    Held in integers: index (0 .. size-1), size, tally (of elements), count (below 2^53) and integer (of 32 bits).
+    Held in integers: index (0 .. size-1), size (of an array's axis), range (the size of any other domain), tally (of
+    elements), count (below 2^53) and integer (of 32 bits).
     Held in floats: total (of counts), real, extended (perhaps infinite), positive, unit and component (of a simplex).
     """
 
@@ -62,7 +63,7 @@ class Values(NamedTuple):
 
     @property
     def whole(self) -> bool:
-        return self.sort in ("index", "size", "tally", "count", "integer", "total")
+        return self.sort in ("index", "size", "range", "tally", "count", "integer", "total")
 
 
 REAL, POSITIVE, UNIT = Values("real"), Values("positive"), Values("unit")

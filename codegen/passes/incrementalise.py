@@ -1,16 +1,14 @@
-"""Pass 4: sums become entries of tables, and each write keeps the tables that read it up to date."""
+"""Pass 4: sums become entries of tables, which `upkeep` then has each write keep up to date."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 from codegen import steps
 from codegen.algebra.arithmetic import add, call
-from codegen.algebra.arrays import may_read, running
+from codegen.algebra.arrays import running
 from codegen.algebra.bits import bits_in, by_cases
 from codegen.algebra.bounds import is_constant
 from codegen.algebra.conditions import (
@@ -23,7 +21,6 @@ from codegen.algebra.conditions import (
     less,
     negation,
     same_indices,
-    satisfiable,
     when,
 )
 from codegen.algebra.integers import is_integer
@@ -36,22 +33,18 @@ from codegen.algebra.nodes import (
     Indices,
     Role,
     canonical_order,
-    index,
     is_closed,
-    size_of,
     with_role,
 )
 from codegen.algebra.rewrite import Opened, map_children, reads_of, substitute, subtrees, unbind
 from codegen.algebra.sums import eliminate_pins, split_linear, total
-from codegen.algebra.verbatim import verbatim
 from codegen.passes.fallbacks import counted, usually_scans
-from codegen.passes.grouping import Grouping, entries_of, stands_still, still_key
+from codegen.passes.grouping import Grouping, still_key
 from codegen.passes.rounding import Use, with_sign_of
 from codegen.passes.statistics import Lookup, NoTable, as_lookup, is_bound_by_an_axis, is_loose, separated, shape_key
+from codegen.passes.upkeep import Upkeep, hits_of
 from codegen.steps import Block, Step, Update
-from codegen.tables import Dense, Statistic, Tables, key_size
-
-_WORTH_REPAIR = 100  # an entry is added up again when it has lost five digits
+from codegen.tables import Statistic, Tables, key_size
 
 
 def regions(block: Block) -> Block:
@@ -91,18 +84,8 @@ class Incremental:
 
     def run(self) -> Block:
         body = self._with_lookups(self._body, None)
-        floats = [table for table in self._kept(body) if not is_integer(table.array)]
-        repairs = {update: self._repairs(update, floats) for update in self._updates}
-        kept = self._kept((*body, *(step for pair in repairs.values() for block in pair for step in block)))
-        by_value = {update.value: pair for update, pair in repairs.items()}
-
-        def maintaining(step: Step) -> Step:
-            return self._maintaining(step, kept, *by_value[step.value]) if isinstance(step, Update) else step
-
-        return Grouping(self._tables, self._changing)(steps.map_steps(body, maintaining))
-
-    def _kept(self, body: Block) -> list[Dense]:
-        return [table for table in self._tables.used_by(steps.mentioned(body)) if isinstance(table, Dense)]
+        body = Upkeep(self._tables, self._changing, self._looked_up)(body)
+        return Grouping(self._tables, self._changing)(body)
 
     def _with_lookups(self, block: Block, update: Update | None) -> Block:
         def change(step: Step) -> Step:
@@ -139,7 +122,7 @@ class Incremental:
     def _other_terms(self, node: Expr, update: Update) -> Expr:
         """A sum whose terms hold further sums is kept only if it is over all the terms that the update leaves alone."""
         symbols, (guard, amount) = unbind(node)
-        hits = any_of(*_hits(Statistic(symbols, guard, (), amount), update))
+        hits = any_of(*hits_of(Statistic(symbols, guard, (), amount), update))
         if negation(hits) not in conjuncts(guard):
             raise NoTable("each of its terms holds a further sum")
         return self._entry(symbols, guard, amount, update, False, nested=True)
@@ -234,7 +217,7 @@ class Incremental:
         withdrawn = FALSE
         if update and lookup.count is None:
             places = {key: at for key, at in zip(lookup.statistic.keys, lookup.at, strict=True) if key.op == "symbol"}
-            withdrawn = substitute(any_of(*_hits(lookup.statistic, update)), places)
+            withdrawn = substitute(any_of(*hits_of(lookup.statistic, update)), places)
         for exclusion in exclusions:
             if not implies(negation(exclusion), withdrawn):
                 others = all_of(*(part for part in conjuncts(guard) if part is not exclusion))
@@ -270,88 +253,13 @@ class Incremental:
         if not steps.jumping(self._body).isdisjoint(statistic.sources):
             raise NoTable("`nuts` changes all of its terms at once")
         for update in self._updates:
-            for hit in _hits(statistic, update):
+            for hit in hits_of(statistic, update):
                 symbols, rest, _ = eliminate_pins(statistic.symbols, hit, [])
                 searched = [part for part in conjuncts(rest) if part.op == "eq" and part.mentions(symbols)]
                 indexed = all(still_key(symbols, part, self._changing) or _is_fixed(part, symbols) for part in searched)
                 if hit is not FALSE and not (hit.mentions(statistic.symbols) and indexed):
                     name = update.variable.data.name
                     raise NoTable(f"finding the terms that a write to {name} changes would take a search of them all")
-
-    def _maintaining(self, update: Update, kept: list[Dense], repairs: Block, late_repairs: Block) -> Update:
-        def adjust(tables: list[Dense], sign: Expr) -> Block:
-            return tuple(step for table in tables for step in self._adjustments(table, update, sign))
-
-        return replace(
-            update,
-            withdraw=adjust([table for table in kept if not table.cursor], -ONE) + repairs,
-            leave=adjust([table for table in kept if table.cursor], -ONE) + late_repairs,
-            restore=adjust(kept, ONE),
-        )
-
-    def _repairs(self, update: Update, tables: list[Dense]) -> tuple[Block, Block]:
-        """For after `withdraw`, and for after `leave`: 1e20 + 1 - 1e20 is not 1 in floats."""
-
-        def repairs(table: Dense) -> Block:
-            def change(step: Step) -> Step:
-                return self._repair(table, update, step) if isinstance(step, steps.Accumulate) else step
-
-            return steps.map_steps(tuple(self._adjustments(table, update, ONE)), change)
-
-        return sum((repairs(t) for t in tables if not t.cursor), ()), sum((repairs(t) for t in tables if t.cursor), ())
-
-    def _repair(self, table: Dense, update: Update, term: steps.Accumulate) -> Step:
-        statistic = table.statistic
-        fresh = {symbol: index(size_of(symbol)) for symbol in statistic.symbols}
-        left = all_of(statistic.guard, negation(any_of(*_hits(statistic, update))))
-        left = all_of(left, less(statistic.symbols[0], table.cursor) if table.cursor else TRUE)
-        guard, amount, *keys = (substitute(part, fresh) for part in (left, *statistic.parts[1:]))
-        symbols, guard = list(fresh.values()), all_of(guard, same_indices(keys, term.indices))
-        rows = total(symbols, guard, verbatim("()", amount) if amount.op == "add" else amount)
-        if not table.cursor and not statistic.is_of_counts and any(key.op == "at" for key in keys):
-            members = self._looked_up(total(symbols, guard, ONE), update)
-            rows = rows if usually_scans(members) else when(less(0, members), rows)
-        size = _WORTH_REPAIR * statistic.rounding_scale(term.amount)
-        return steps.Repair(call("unless_cancelled", table.array[term.indices], size, rows))
-
-    def _adjustments(self, table: Dense, update: Update, sign: Expr) -> Iterator[Step]:
-        """Add or take out each term that reads the element, once however often it reads it."""
-        statistic, missed = table.statistic, TRUE
-        in_prefix = less(statistic.symbols[0], table.cursor) if table.cursor else TRUE
-        for hit in _hits(statistic, update):
-            guard, missed = all_of(statistic.guard, in_prefix, missed, hit), all_of(missed, negation(hit))
-            symbols, guard, (amount, *keys) = eliminate_pins(statistic.symbols, guard, statistic.parts[1:])
-            if satisfiable(guard):
-                yield self._adjustment(table.array, Statistic(tuple(symbols), guard, tuple(keys), amount), sign)
-
-    def _adjustment(self, array: Expr, terms: Statistic, sign: Expr) -> Step:
-        symbols, guard, keys, amount = terms.symbols, terms.guard, terms.keys, terms.amount
-        if found := still_key(symbols, guard, self._changing):
-            part, row, value = found
-            rest = all_of(*(p for p in conjuncts(guard) if p is not part))
-            rest, amount, *named = (substitute(e, {row: value}) for e in (rest, amount, *keys))
-            inner = all_of(*(p for p in conjuncts(rest) if p.mentions(symbols)))
-            outer = all_of(*(p for p in conjuncts(rest) if not p.mentions(symbols)))
-            columns = [key for key in named if key.mentions(symbols)]
-            if all(stands_still(e, symbols, self._changing) for e in (inner, amount, *columns)):
-                # Terms with equal keys move together: a document's repeated word is one change to the table.
-                statistic = Statistic(symbols, inner, (row, *columns), amount)
-                if not columns:
-                    moved = sign * self._tables.dense(statistic).array[value]
-                    condition = all_of(outer, in_range(value, key_size(row)))
-                    return steps.Loop((), condition, (steps.Accumulate(array, tuple(named), moved),))
-                table = self._tables.sparse(statistic, 1)
-                entry, within = entries_of(table, [value])
-                at = {key: column[entry] for key, column in zip(columns, table.columns, strict=True)}
-                step = steps.Accumulate(array, tuple(at.get(key, key) for key in named), sign * table.amounts[entry])
-                return steps.Loop((entry,), all_of(outer, within), (step,))
-        return steps.Loop(symbols, guard, (steps.Accumulate(array, keys, sign * terms.amount),))
-
-
-def _hits(statistic: Statistic, update: Update) -> list[Expr]:
-    """For each read of the variable in a term, the condition that it may be a read of the updated element."""
-    reads = dict.fromkeys(read for part in statistic.parts for read in reads_of(part, update.variable))
-    return [may_read(partial(same_indices, right=update.indices), read) for read in reads]
 
 
 def _is_fixed(equation: Expr, symbols: list[Expr]) -> bool:

@@ -93,3 +93,19 @@ def test_a_far_row_that_leaves_a_group_takes_none_of_its_digits():
     for seed in range(10):
         tuned, plain = (module_of(FAR, optimize).Model(data, rng=seed, jit=False) for optimize in (True, False))
         assert (tuned.draw("sweep", 4, warmup=0)["z"] == plain.draw("sweep", 4, warmup=0)["z"]).all()
+
+
+def test_chances_that_add_up_to_one_only_in_decimals_are_accepted():
+    text = """model { domain K = 3; const Unit p, q; variable K z; z ~ categorical([p, q, 1 - p - q]) }
+        def prior() : density(z) = z();"""
+    module = module_of(text)
+    assert module.Model({"p": 0.9, "q": 0.1}).probabilities("prior")["z"] == pytest.approx([0.9, 0.1, 0])
+    with pytest.raises(module.DataError):
+        module.Model({"p": 0.9, "q": 0.1 + 1e-12})
+
+
+def test_a_value_of_a_huge_domain_does_not_wrap_around():
+    text = """model { domain K; const K k; variable Real y; y ~ normal(k * k / 1e24, 1) }
+        def likelihood() : density(y) = y();"""
+    model = module_of(text).Model({"K": 10**13, "k": 2 * 10**12, "y": 3.0}, jit=False)
+    assert model.likelihood() == pytest.approx(stats.norm.logpdf(3, 4))

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Set
 
 from codegen import steps
-from codegen.algebra.arithmetic import call
+from codegen.algebra.arithmetic import call, terms
 from codegen.algebra.conditions import equal, less, negation, when
 from codegen.algebra.nodes import INTEGER, ONE, REAL, ZERO, Expr, Role, local
+from codegen.algebra.rewrite import substitute
 from codegen.passes.gradients import PARTIALS, Reverse, cleared
 from codegen.stan.partials import FURTHER_PARTIALS
 from codegen.stan.passes import reads_target
@@ -116,7 +117,7 @@ class _Taping(Reverse):
         match step:
             case steps.Accumulate(amount=amount) if not any(x in later and x in self.adjoints for x in amount.free):
                 # Its variables have their last values and its adjoint is known, so one pass gives both.
-                return self.formula(amount, ONE, self._target), ()
+                return self._in_one_pass(amount), ()
             case steps.Accumulate(amount=amount):
                 return (step,), self.formula(amount, ONE)
             case steps.Store() if step.array.data.role is Role.LOCAL:
@@ -130,6 +131,15 @@ class _Taping(Reverse):
             case steps.Loop() | steps.While():
                 return self._turns_both_ways(step, needed, later | _stored(step.body))
         return (step,), ()
+
+    def _in_one_pass(self, amount: Expr) -> Block:
+        """A choice between sums is made first, so that each side has one loop for its value and its slopes."""
+        choices = [term for term, _ in terms(amount) if term.op == "if" and term.height]
+        if len(choices) != 1:
+            return self.formula(amount, ONE, self._target)
+        condition, *sides = choices[0].args
+        blocks = (self.formula(substitute(amount, {choices[0]: side}), ONE, self._target) for side in sides)
+        return (steps.When(condition, *blocks),)
 
     def _turns_both_ways(self, loop: steps.Loop | steps.While, needed: Symbols, later: Symbols) -> tuple[Block, Block]:
         """Each turn comes after all the steps of the turn before."""

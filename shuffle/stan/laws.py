@@ -9,7 +9,7 @@ from codegen.algebra.arithmetic import call, lgamma, log
 from codegen.algebra.conditions import all_of, choose, in_range
 from codegen.algebra.families import EVERY_FAMILY
 from codegen.algebra.laws import Formulas
-from codegen.algebra.nodes import ONE, ZERO, Expr
+from codegen.algebra.nodes import ONE, ZERO, Expr, size_of
 from shuffle.stan.floats import as_real, computed, is_at_most, is_below
 from shuffle.stan.ranges import (
     COUNT,
@@ -152,11 +152,18 @@ def _log_probability(x: Expr) -> Expr:
 
 
 def _normal(rows: Indices, x: Expr, mean: Expr, sd: Expr) -> Expr:
-    """A sum over rows is divided by the variance just once, so its terms are scaled first to keep them in range."""
-    if sd.op == "number" or sd.mentions(rows) or not (x - mean).mentions(rows):
-        return _of_table("normal", x, mean, sd)
-    unit = call("frozen", computed("/", 1, sd))
-    return -(computed("*", x - mean, unit) ** 2) / computed("*", sd, unit) ** 2 / 2 - log(sd) - HALF_LOG_TAU
+    """The powers of an extreme sd leave the range of floats, but a division for each row is slow."""
+    quick, safe = (x - mean) ** 2 / sd**2, standardised(x, mean, sd) ** 2
+    if sd.op == "number":
+        square = quick
+    elif any(size_of(symbol) for symbol in sd.free):
+        square = safe
+    elif (x - mean).mentions(rows):
+        square = choose(all_of(is_below(1e-30, sd), is_below(sd, 1e30)), quick, safe)
+    else:  # perhaps in a loop, from which the reciprocal is hoisted
+        unit = call("frozen", computed("/", 1, sd))
+        square = computed("*", x - mean, unit) ** 2 / computed("*", sd, unit) ** 2
+    return -square / 2 - log(sd) - HALF_LOG_TAU
 
 
 def _located(family: str) -> Callable[..., Expr]:

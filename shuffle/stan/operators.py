@@ -12,6 +12,7 @@ from shuffle.stan import errors
 from shuffle.stan.code import Code
 from shuffle.stan.floats import as_real, computed, computed_closely, is_at_most, is_below, is_equal, rounded
 from shuffle.stan.integers import whole_operation
+from shuffle.stan.lgammas import paired
 from shuffle.stan.scalar_functions import power
 from shuffle.stan.values import (
     INT,
@@ -83,7 +84,11 @@ def binary(code: Code, operator: str, left: Value, right: Value) -> Value:
     allowed = {"*": one_scalar, "/": one_scalar, "^": scalars}.get(operator, sign in ("+", "-", "*", "/", "^"))
     if not allowed or (operator != ".^" and (left.type.arrays or right.type.arrays)):
         raise errors.mistyped(code.span, f"`{operator}` cannot take {left.type} and {right.type}")
-    formula = power if sign == "^" else partial(computed_closely if code.in_density else computed, sign)
+    compute = computed_closely if code.in_density else computed
+
+    def formula(a: Expr, b: Expr) -> Expr:
+        return power(a, b) if sign == "^" else paired(sign, a, b) or compute(sign, a, b)
+
     return elementwise(code, f"`{operator}`", formula, left, right)
 
 

@@ -3,6 +3,7 @@
 import json
 from math import log, pi
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -58,6 +59,23 @@ def test_a_distribution_of_the_programs_own_is_truncated_by_its_own_tails(stan_m
     law = stats.expon(scale=2)
     wanted = 3 * law.logpdf(2) - log((law.cdf(3) - law.cdf(1)) * law.sf(1) * law.cdf(3))
     assert module.Model(jit=False).generate([[0.5]])["lp__"] == pytest.approx([wanted])
+
+
+@pytest.mark.parametrize("n", [4.0, 1e4, 1e15])
+def test_lgammas_of_huge_counts_are_paired(stan_module, n):
+    module = stan_module(
+        """data { real n; } parameters { real a, b; }
+        model { target += -lgamma(a + b + n) + lgamma(a + 3) + lgamma(b + n - 3); }"""
+    )
+    model = module.Model({"n": n}, jit=False)
+    with mpmath.workdps(50):
+
+        def exact(a, b):
+            return mpmath.log(mpmath.beta(a + 3, mpmath.mpf(b) + n - 3))
+
+        slopes = [float(mpmath.diff(exact, (0.3, 1.7), order)) for order in ((1, 0), (0, 1))]
+        assert model.log_density([0.3, 1.7]) == pytest.approx(float(exact(0.3, 1.7)), rel=1e-12)
+    assert model.gradient([0.3, 1.7]) == pytest.approx(slopes, abs=1e-10)
 
 
 def test_tails_near_the_mean_of_a_large_shape(stan_module):

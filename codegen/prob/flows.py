@@ -25,8 +25,12 @@ class Flows:
         self._assignments = [s for s in statements if isinstance(s, Assign) and s.target.type == REAL]
         self._draws = [s for s in statements if isinstance(s, Draw)]
 
-    def _spread(self, sources: Iterable[str], *, backwards: bool = False) -> frozenset[str]:
+    def _spread(self, sources: Iterable[str], *, backwards: bool = False, draws: Iterable[Draw] = ()) -> frozenset[str]:
+        """Through the assignments, and from the parameters of these draws."""
         links = defaultdict(list)
+        for draw in draws:
+            for name in tree.names(*draw.law.args):
+                links[name].append(draw.target.name)
         for assignment in self._assignments:
             for name in tree.names(assignment.value):
                 first, second = (assignment.target.name, name) if backwards else (name, assignment.target.name)
@@ -59,8 +63,12 @@ class Flows:
 
     @cached_property
     def _extreme(self) -> frozenset[str]:
-        drawn = [draw.target.name for draw in self._draws if draw.law.family in CLIPPED_FAMILIES]
-        return self._spread(drawn + self._assigned(lambda value: has_op(value, ("exp", "pow"))))
+        def is_steep(*exprs: Expr) -> bool:
+            return any(has_op(expr, ("exp", "pow")) for expr in exprs)
+
+        reals = [draw for draw in self._draws if draw.law.type == REAL]
+        drawn = [draw.target.name for draw in reals if draw.law.family in CLIPPED_FAMILIES or is_steep(*draw.law.args)]
+        return self._spread(drawn + self._assigned(is_steep), draws=reals)
 
     def is_extreme(self, expr: Expr) -> bool:
         """Whether ordinary draws can make it overflow, or underflow to zero."""

@@ -172,8 +172,11 @@ class Lowering:
             return ir.Do("fill_cells(m, {}, {}, {})".format(*self.extent(target), value))
         return ir.Do(f"{self.cell(target)} = {value}")
 
-    def parameters(self, law: Law, *, observed: bool = False) -> Iterator[ir.Statement]:
-        """Set `a` and `b`, and test them. If they leave the `observed` value `x` no density, it becomes NaN."""
+    def parameters(self, law: Law, *, observed: bool = False, site: int | None = None) -> Iterator[ir.Statement]:
+        """Set `a` and `b`, and test them. If they leave the `observed` value `x` no density, it becomes NaN.
+
+        A chain's draw gives its `site`, so that a wild proposal may fail where a parameter overflows.
+        """
         if law.family == "categorical":
             if law.from_row and isinstance(row := law.args[0], Read):
                 yield ir.Do("a, b = {}, {}".format(*self.extent(row)))
@@ -199,12 +202,22 @@ class Lowering:
             if observed and wanted is not Range.COUNT and self.flows.is_extreme(arg):
                 limit = _limit(law, local, wanted)
                 yield ir.If(f"not ({test})", (self.require(limit, law.span, message, shown), ir.Do("x = math.nan")))
-            else:
-                yield self.require(test, law.span, message, shown)
+                continue
+            if site is not None and self.flows.is_extreme(arg):
+                ends = f"abs({local}) == math.inf" + f" or {local} == 0" * (wanted is Range.POSITIVE)
+                yield self._rejection(ends, law, site)
+            yield self.require(test, law.span, message, shown)
         is_few = isinstance(law.args[0], Literal) and law.args[0].value <= MOST_DRAWN_COUNT
         if not observed and law.family in ("poisson", "binomial") and not is_few:
             message = f"the {next(iter(ranges))[0]} of `{law.text}` is {{}}, but a count is drawn only up to 4e15"
+            if site is not None and self.flows.is_extreme(law.args[0]):
+                yield self._rejection("a > MOST_DRAWN_COUNT", law, site)
             yield self.require("a <= MOST_DRAWN_COUNT", law.span, message, "a")
+
+    def _rejection(self, test: str, law: Law, site: int) -> ir.If:
+        fault = self.fault(law.span, f"no run was found that can draw from `{law.text}`: a parameter is too extreme")
+        failure = ir.Do(f"m[FAULT] = {fault}"), ir.Do("return False")
+        return ir.If(f"({test}) and is_far_from_limits(m, draws, {site}, {family_number(law.family)})", failure)
 
     def density(self, weigh: tree.Weigh) -> Iterator[ir.Statement]:
         """Set `x` to the log density of what is observed."""

@@ -208,14 +208,14 @@ class Units:
 
     def _draw(self, draw: tree.Draw) -> Iterator[ir.Statement]:
         code, family, count = self._code, family_number(draw.law.family), "0"
-        yield from code.parameters(draw.law)
-        if draw.only_if != TRUE:
-            yield from self._pieces(draw, family)
-            count = f"weigh_pieces(m, pieces, count, {family}, a, b)"
         # The fault after a draw's own is for when it has no value left.
         site = code.fault(draw.span, f"`{show(draw.target)}` is drawn in a loop that has not ended after {{}} draws")
         blamed = self._blamed[id(draw)]
         code.fault(blamed.span, unmet(blamed))
+        yield from code.parameters(draw.law, site=site)
+        if draw.only_if != TRUE:
+            yield from self._pieces(draw, family)
+            count = f"weigh_pieces(m, pieces, count, {family}, a, b)"
         yield ir.Do(f"m[TARGET] = {code.extent(draw.target, lenient=True)[0]}")
         yield ir.Do(f"x = next_value(m, draws, pieces, {count}, rng, {site}, {self._stream(draw)}, {family}, a, b)")
         yield ir.If("math.isnan(x)", (ir.Do("return False"),))

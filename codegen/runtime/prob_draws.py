@@ -17,6 +17,7 @@ from codegen.runtime.prob_memory import (
     NEW_END,
     NEW_FIRST,
     OLD_END,
+    OLD_FIRST,
     PICK,
     PUSH,
     REGION,
@@ -68,6 +69,20 @@ def draw_scaled_gamma(rng: Any, shape: float, rate: float) -> float:
     if shape > 0.1:
         return float(rng.standard_gamma(shape) / rate)
     return max(exp(log(rng.standard_gamma(shape + 1) / rate) + log(1 - rng.random()) / shape), TINY)
+
+
+def is_far_from_limits(m: Any, draws: Any, site: int, family: int) -> bool:
+    """Whether the accepted run draws here from an ordinary law. A run whose law overflows is then only a wild proposal.
+
+    If such runs had any real mass, the chain would come near them too.
+    """
+    found, most = False, 1e12 if family % 4 == COUNTED_VALUES else 1e100
+    for row in range(int(m[OLD_FIRST]), int(m[OLD_END])):
+        if draws[row, DRAW_SITE] == site:
+            centre, spread, found = abs(draws[row, DRAW_CENTRE]), draws[row, DRAW_SPREAD], True
+            if not (centre < most and spread < most and (spread > 1e-100 or family % 4 == COUNTED_VALUES)):
+                return bool(m[IS_STARTING])
+    return found or bool(m[IS_STARTING])
 
 
 def walk_noise(rng: Any) -> float:

@@ -101,11 +101,11 @@ def move_cut(pieces: Any, k: int, family: int, spread: float, step: float) -> fl
     """Move the start of piece k into the piece that is refused, by more than its last `step`. Returns this one."""
     before, cut, after = pieces[k - 1, PIECE_LOW], pieces[k, PIECE_LOW], pieces[k, PIECE_HIGH]
     if not step:
-        step = 2.3e-16 * max(abs(cut), min(spread, cut - before, after - cut)) + TINY
+        step = max(2.3e-16 * abs(cut), 1e-30 * min(spread, cut - before, after - cut), TINY)
         step = 1.0 if family % 4 <= COUNTED_VALUES else step
     cut = min(cut + step, after) if pieces[k, PIECE_MASS] < 0 else max(cut - step, before)
     pieces[k - 1, PIECE_HIGH] = pieces[k, PIECE_LOW] = cut
-    return 2 * step
+    return 4 * step
 
 
 def is_within(pieces: Any, count: int, x: float) -> bool:

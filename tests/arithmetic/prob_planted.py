@@ -56,6 +56,6 @@ PLANTED = {
     "a narrow piece is a difference of tails": (_in_module("def flat_height(*_):\n    return math.nan"), 211),
     "a far draw is measured from the mean": (
         _in_module(old="last - first > FLAT and first < 100 and last > -100", new="True"),
-        197,
+        1249,
     ),
 }

@@ -41,10 +41,15 @@ def trial(seed: int, jit: bool) -> Outcome:
         return Outcome("wrong", str(wrong), shown)
     except Exception as error:
         is_own = isinstance(error, Stopped) or type(error).__name__ in ("RunError", "DataError")
-        if is_own and machine.largest >= 2**53 and "2^53" in str(error):
+        if is_own and "2^53" in str(error) and _may_overflow(case, machine):
             return Outcome("refused", "an int passes 2^53", shown)
         words = " ".join(part for part in str(error).split("`")[::2])
         return Outcome("false-error", f"{type(error).__name__}: {words}\n{error}", shown)
+
+
+def _may_overflow(case, machine):
+    """What no draw affects is computed first, so where no run passes, that error may come before the other."""
+    return machine.largest >= 2**53 or not (case.probes or any(run.passes for run in machine.runs(case.witness)))
 
 
 def module_source(case):
@@ -217,6 +222,10 @@ def _cut(case, machine, seed, jit):
         if pieces is not None:
             true = log_mass(law, args, start, end)
             _require(f"the mass of a piece of {law}", mass, true, mass_tolerance(law, args, start, end, true), kept)
+    if pieces is not None and min(mass for _, _, mass in kept) < -1e9:
+        inner = max(log_mass(law, args, low + blur, high - blur) for low, high in wanted)
+        if inner < max(log_mass(law, args, low, high) for low, high, _ in kept) - 3:
+            return None  # all the mass lies within rounding of a cut, so whether a draw passes is chance
     x = _chain(case, machine, module, model)["x"]
     # The draw is no outlier of the truncated law, on either side, unless its last place makes it so.
     start, end, mass = next(piece for piece in kept if piece[0] <= x <= piece[1])
@@ -224,4 +233,15 @@ def _cut(case, machine, seed, jit):
     for low, high in ((start, min(x + reach, end)), (max(x - reach, start), end)):
         if (share := log_mass(law, args, low, high) - mass) < -21 - 1e-13 * abs(mass):
             raise Wrong(f"a truncated draw of {law}\n{x!r} leaves a log share of {float(share):.4g} in {kept}")
+    # Nor does a fresh draw repeat it, if the floats about it have next to no mass.
+    is_repeated = not half and _fresh_draw(module, model) == x
+    near = max(x - reach, start), min(x + reach, end)
+    if is_repeated and log_mass(law, args, *near) < mp.mpf(mass) - 16 - 1e-13 * abs(mass):
+        raise Wrong(f"the truncated draws of {law} are coarse\n{x!r} comes twice in {kept}")
     return None
+
+
+def _fresh_draw(module, model):
+    """NaN if it fails the observation."""
+    passes = module.find_start(*model._arrays(), model._rng, 0.0) < 0
+    return model._memory[model._slots[0]] if passes else math.nan

@@ -81,6 +81,12 @@ def test_vague_priors_strand_no_chain(seed):
     assert worst_error(draws, {"700 * a": of_log, "rate": (25, 50**0.5 / 2)}) < 4.5
 
 
+def test_a_vague_log_of_a_spread_stops_no_chain():
+    text = """double u ~ Gaussian(0, 1000), b ~ Gaussian(0, exp(u));
+    observe(20 ~ Gaussian(1e100 * b / 1e100, 0.1)); return b;"""
+    assert worst_error(model_of(text, "r2", warmup=300).draw(draws=300), {"b": (20, 0.1)}) < 4.5
+
+
 def test_starts_are_moderate_and_apart():
     text = "double a ~ Gaussian(0, 1000), g ~ Gamma(0.001, 1000), p ~ Beta(0.001, 0.001); return (a, log(g), p);"
     starts = np.array([start_of(text, None, rng=seed) for seed in range(12)])
@@ -97,3 +103,12 @@ def test_the_acceptance_rate_counts_the_moves_after_warm_up():
     assert entry == {"step": "mh", "variables": ["b", "x"], "file": "program.prob", "line": 1, "rate": entry["rate"]}
     assert sharp.acceptance[0]["rate"] + 0.2 < entry["rate"] < 1
     assert model_of("bool b ~ Bernoulli(0.5); return b;", "exact", init={"b": True}).acceptance == []
+
+
+def test_a_wild_proposal_may_overflow_but_a_chain_may_not():
+    text = "double a ~ Gaussian(0, 1000); int k ~ Poisson(exp(a)); {} return k;"
+    seen = model_of(text.format("observe(20 ~ Gaussian(k, 0.01));"), "r2", init={"a": 3, "k": 20})
+    assert set(seen.draw(draws=100)["k"]) == {20}
+    module = imported(source_of(text.format("observe(a > 0);"), "r2"))
+    with pytest.raises(module.RunError, match="a count is drawn only up to 4e15|must be zero or more"):
+        module.Model(rng=1, warmup=300, jit=False).draw(draws=300)

@@ -66,8 +66,6 @@ _MODEL_ATTRIBUTES = (
     "warmup",
     "thin",
     "divergences",
-    "underflows",
-    "acceptance",
 )
 _RETURNS = {Kind.DENSITY: "log_density", Kind.ESTIMATOR: "log_weight"}
 

@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import reduce
 
 from codegen.algebra.bounds import interval
-from codegen.algebra.conditions import COMPARISONS, as_bracket, choose, equal, negation, when
+from codegen.algebra.conditions import COMPARISONS, as_bracket, choose, equal, less, negation, when
 from codegen.algebra.memory import remembered
 from codegen.algebra.nodes import (
     BUILDERS,
@@ -35,6 +35,7 @@ from typing_rules.distributions import HALF_LOG_TAU
 Weighted = tuple[Expr, Rational]
 HALF = Fraction(1, 2)
 _LONGEST_RISING_PRODUCT = 3
+_LEAST_TOTAL = Fraction(1, 10**290)
 
 
 def terms(expr: Expr) -> list[Weighted]:
@@ -265,19 +266,30 @@ def _logarithm(name: str, value: Expr) -> Expr:
 
 def _log_of_exponentials(value: Expr) -> Expr | None:
     """The denominator of a softmax, whose terms may each overflow."""
-    if "exp" not in value.ops or not meets(value, ABOVE_ZERO | FINITE):
-        return None
-    if value.op == "sum" and len(value.binders) == 1 and value.args[0] is TRUE and _has_exponential(value.args[1]):
-        symbols, (_, body) = unbind(value)
-        return BUILDERS["logsumexp"](symbols, None, (log(body),))
     parts = [term * weight for term, weight in terms(value)]
-    if len(parts) > 1 and all(map(is_positive, parts)) and all(p.op == "number" or _has_exponential(p) for p in parts):
-        return reduce(lambda a, b: call("log_add_exp", a, b), map(log, parts))
-    return None
+    if "exp" not in value.ops or not meets(value, ABOVE_ZERO | FINITE) or not all(map(_has_exponential, parts)):
+        return None
+    if len(parts) == 1:
+        return _log_of_part(value) if value.op == "sum" else None
+    in_logs = reduce(lambda a, b: call("log_add_exp", a, b), map(_log_of_part, parts))
+    if not any(part.op == "sum" and part.args[0] is not TRUE for part in parts):
+        return in_logs
+    # An update has split its own term off. The others can stay in a table for as long as their sum fits a float.
+    plain = make("call", "float_value", (value,))
+    return call("unless_cancelled", log(plain), when(less(plain, _LEAST_TOTAL), 1 / _LEAST_TOTAL), in_logs)
 
 
-def _has_exponential(product: Expr) -> bool:
-    return any(is_call(base, "exp") for base, _ in factors(product))
+def _log_of_part(part: Expr) -> Expr:
+    if part.op != "sum":
+        return log(part)
+    symbols, (guard, body) = unbind(part)
+    return BUILDERS["logsumexp"](symbols, None, (choose(guard, log(body), IMPOSSIBLE),))
+
+
+def _has_exponential(part: Expr) -> bool:
+    if part.op == "sum":
+        return len(part.binders) == 1 and "exp" in part.ops and _has_exponential(part.args[1])
+    return is_positive(part) and (part.op == "number" or any(is_call(base, "exp") for base, _ in factors(part)))
 
 
 def _vanishing_with(name: str, exponent: Expr, result: Expr) -> Expr:

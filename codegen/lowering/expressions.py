@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from codegen.algebra.accurate_forms import accurate_form
 from codegen.algebra.arithmetic import HALF, call, factors, power_product, sides, terms, weighted_sum
-from codegen.algebra.bounds import is_constant, is_whole, may_vanish, values_of
+from codegen.algebra.bounds import interval, is_constant, is_whole, may_vanish, values_of
 from codegen.algebra.conditions import all_of, at_most, conjuncts, implies, less, negation
 from codegen.algebra.integers import is_integer
 from codegen.algebra.integrals import open_integral
@@ -175,7 +175,7 @@ class Expressions(Scopes):
         parts = terms(expr)
         if self.module.guards_products and (zeros := _zeros_beside_undefined(parts)):
             return self.temporary(f"unless_zero({self.value(zeros)}, {self.value(expr - zeros)})")
-        outer = self._hoistable(parts, expr)
+        outer = _cancelling_counts(parts) or self._hoistable(parts, expr)
         parts = [part for part in parts if part not in outer]
         codes = [("+", self.value(weighted_sum(outer)))] if outer else []
         sums = [(t, w) for t, w in parts if t.op == "sum" and self.home(t) == self.home(expr) and not self.known(t)]
@@ -351,6 +351,13 @@ class Expressions(Scopes):
             yield
             self.do(f"{more} = advance({name}.ravel(), {digits})")
         self.emit(ir.While(more, tuple(body)))
+
+
+def _cancelling_counts(parts: list[tuple[Expr, Rational]]) -> list[tuple[Expr, Rational]]:
+    """They are subtracted first, and exactly, so that a small prior beside them is not rounded away."""
+    counts = [(term, weight) for term, weight in parts if is_whole(term) and (term is not ONE or weight % 1 == 0)]
+    signs = {(weight > 0) == (interval(term)[0] >= 0) for term, weight in counts}
+    return counts if len(signs) == 2 and len(counts) < len(parts) else []
 
 
 def _zeros_beside_undefined(parts: list[tuple[Expr, Rational]]) -> Expr | None:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from codegen import steps
-from codegen.algebra.nodes import Expr, Role, number
+from codegen.algebra.nodes import Role, number
+from codegen.lowering import ir
 from codegen.lowering.draws import LOST_PIVOT, fail
 from codegen.lowering.tallies import report_rate
 from codegen.runtime.nuts import NUTS_ROWS, NUTS_SETTINGS
@@ -36,6 +36,9 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
         step.total,
     )
     arguments = [*map(code.name_of, shared), *map(code.input, density.parameters[2 + len(shared) :])]
+    eliminates = any("pivot" in f.ops for inner in steps.walk(step.evaluate) for f in steps.formulas(inner))
+    if eliminates:
+        density, arguments = _with_slopes(code, density), [code.buffer("slopes", step.position.data.axes), *arguments]
     work = code.buffer("nuts_work", [number(NUTS_ROWS), *step.position.data.axes], lasting=True)
     tuning = code.buffer("nuts_tuning", [number(NUTS_SETTINGS)], lasting=True)
     report_rate(code, "nuts", step.variables, step.span, tuning)
@@ -46,11 +49,20 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
     outcome = code.variable("outcome", call)
     with code.branch(f"{outcome} < 0"):
         message = f"the density of {names} is zero or undefined where `nuts` starts; supply a start"
-        code.emit(fail(step.span, message + LOST_PIVOT * any("rough_pivot" in f.ops for f in _formulas(step))))
+        code.emit(fail(step.span, message + LOST_PIVOT * eliminates))
     code.do(f"{code.input('divergences')}[0] += {outcome}")
     code.forget([step.position])
     code.block(step.constrain + step.write)
 
 
-def _formulas(step: steps.Trajectory) -> Iterator[Expr]:
-    return (formula for inner in steps.walk(step.evaluate) for formula in steps.formulas(inner))
+def _with_slopes(code: Statements, density: ir.Function) -> ir.Function:
+    (position, gradient, *rest), spare = density.parameters, code.module.names.of(object(), "spare", code.names)
+    while spare in density.parameters:
+        spare += "_"
+    call = f"with_slopes({density.name}, ({''.join(f'{name}, ' for name in rest)}), {position}, {gradient}, {spare})"
+    name = code.module.names.of(object(), f"steady_{density.name}", code.names)
+    text = "The same, where elimination in floats loses the gradient."
+    code.module.inner_functions.append(
+        ir.Function(name, (position, gradient, spare, *rest), text, (ir.Do(f"return {call}"),))
+    )
+    return code.module.inner_functions[-1]

@@ -10,7 +10,7 @@ from codegen import steps
 from codegen.algebra.arithmetic import add, call
 from codegen.algebra.arrays import running
 from codegen.algebra.bits import bits_in, by_cases
-from codegen.algebra.bounds import is_constant
+from codegen.algebra.bounds import interval, is_constant
 from codegen.algebra.conditions import (
     all_of,
     any_of,
@@ -228,6 +228,8 @@ class Incremental:
                     rows = when(less(0, self._entry(symbols, guard, ONE, update, still_only)), rows)
                 if not is_integer(rest):
                     rest = call("unless_cancelled", rest, lookup.statistic.rounding_scale(excluded), rows)
+                elif interval(amount)[0] >= 0:
+                    rest = call("abs", rest)  # which keeps it whole, whatever it is multiplied by and added to
                 return when(all_of(*outside), rest)
         table = self._tables.dense(lookup.statistic, cursor=self._cursor(lookup))
         value = table.array[lookup.at] if lookup.count is None else running(table.array, lookup.count, lookup.at)

@@ -178,23 +178,18 @@ def _differentiated(step: steps.Trajectory) -> Step:
     unread = set(step.logs) - set(step.symbols) - step.log_density.free
     values = [s for s in steps.declared(step.constrain) if s not in (step.total, *unread) and not s.data.values.whole]
     adjoints = [s for symbol in values for s in reverse.track(symbol)]
-    rough = transform_nodes(step.log_density, lambda node: "pivot" in node.ops, _with_rough_pivot)
     jacobian, offset = local("log_jacobian", REAL), local("offset", REAL, (ONE,))
     evaluate = (
         *step.constrain,
         steps.Let(jacobian, step.total),
         cleared(gradient),
         *adjoints,
-        *reverse.formula(rough, ONE, step.total),
+        *reverse.formula(step.log_density, ONE, step.total),
         *reverse.block(step.constrain, step.total),
         *_less_offset(step, jacobian, offset[ZERO]),
         *step.tests,
     )
     return replace(step, log_density=ZERO, watch=(), tests=(), gradient=gradient, evaluate=evaluate, offset=offset)
-
-
-def _with_rough_pivot(node: Expr) -> Expr:
-    return call("rough_pivot", *node.args) if (node.op, node.data) == ("call", "pivot") else node
 
 
 def _less_offset(step: steps.Trajectory, jacobian: Expr, offset: Expr) -> Block:

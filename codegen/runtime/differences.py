@@ -19,11 +19,6 @@ def pivot(left: float, entry: float) -> float:
     return np.float64(left if left >= 1e-8 * entry else math.nan)
 
 
-def rough_pivot(left: float, entry: float) -> float:
-    """A gradient only steers, so two digits will do."""
-    return np.float64(left if left >= 1e-14 * entry else math.nan)
-
-
 def log_of_rest(part: float, rest: float) -> float:
     """log(rest), where rest is 1 - part. Its rounding is put right where it is near 1, as log1p does more slowly."""
     near_one = abs(part) < 0.25

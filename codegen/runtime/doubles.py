@@ -62,6 +62,22 @@ def first_offset(offset: float, log_density: float) -> float:
     return 1.0 * log_density if 1e9 < abs(log_density) < math.inf else 0.0
 
 
+def with_slopes(density: Any, arguments: Any, position: Any, gradient: Any, spare: Any) -> float:
+    """A gradient that has lost its digits gives way to differences of the density, which has kept its own.
+
+    A gradient only steers a trajectory, so its error costs speed and nothing else.
+    """
+    value: float = density(position, gradient, *arguments)
+    for d in range(len(position) if math.isfinite(value) and has_nan(gradient) else 0):
+        here, gradient[d] = position[d], 0.0
+        step = 1e-6 * max(abs(here), 1.0)
+        for side in (-1.0, 1.0):
+            position[d] = here + side * step
+            gradient[d] += side * density(position, spare, *arguments) / (2 * step)
+        position[d] = here
+    return value
+
+
 def double_of(high: float, low: float) -> complex:
     total = high + low
     return complex(total, low - (total - high)) if math.isfinite(total) else complex(high, 0.0)

@@ -118,7 +118,8 @@ def run_leg(job: Job, leg: Leg) -> Outcome:
             end, pieces, stride = Position(job.warmup, job.draws), [model.draw(job.entry, job.draws, keep=job.keep)], 1
         snapshot = model.snapshot() if pausing and job.snapshots else None
     divergences = getattr(model, "divergences", 0) - before
-    counts = getattr(model, "acceptance", ()), getattr(model, "underflows", {})
+    runner = super(type(model), model)  # a definition may have one of these names
+    counts = getattr(runner, "acceptance", ()), getattr(runner, "underflows", {})
     outcome = Outcome(leg.chain, end, tuple(pieces), divergences, snapshot, stride, *counts)
     if end.drawn < job.draws or (job.spot_check and leg.chain < MOST_STATES):
         job.paused[leg.chain] = end, model

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import shuffle
 from tests.support import extraction_of, module_of
 
 RATES = """model { domain N; const Real[N] x; variable Real a, b; variable Count[N] y; variable Bool up;
@@ -109,3 +110,18 @@ def test_a_value_of_a_huge_domain_does_not_wrap_around():
         def likelihood() : density(y) = y();"""
     model = module_of(text).Model({"K": 10**13, "k": 2 * 10**12, "y": 3.0}, jit=False)
     assert model.likelihood() == pytest.approx(stats.norm.logpdf(3, 4))
+
+
+def test_a_small_prior_survives_beside_counts_that_cancel():
+    text = """model { domain N; const Positive b; const Count[N] n; variable Unit p; variable Count[N] k;
+          variable Bool next; p ~ beta(1, b); k[i in N] ~ binomial(n[i], p); next ~ flip(p) }
+        def predict() : density(next | k) = derive;"""
+    model = module_of(text).Model({"b": 1e-9, "n": [10**9] * 2, "k": [10**9] * 2, "next": False}, jit=False)
+    assert model.predict() == pytest.approx(np.log(1e-9 / (2e9 + 1)), abs=1e-4)
+
+
+def test_a_definition_may_have_the_name_of_a_report(tmp_path, uncompiled):
+    (tmp_path / "p.sfl").write_text(HUGE.replace("target", "acceptance").replace("7e7", "1"))
+    program = shuffle.load(tmp_path / "p.sfl")
+    assert [step["step"] for step in program.run({"n": 3}, draws=50, warmup=50, chains=1).acceptance] == ["mh"]
+    assert module_of(tmp_path / "p.sfl").Model({"n": 3, "rate": 2.0}).acceptance() < 0

@@ -52,10 +52,68 @@ class Fault(NamedTuple):
 
 _UNGUARDED = Edit("algebra.products._needs_guard", "return not", "return False and not")
 
+_LEAVING = Edit("algebra.sums._may_leave", "return guard", "return True or guard")
+_NO_DOUBLES = Edit("runtime.LARGE_TERMS", "1e12", "1e300")
+_UNWATCHED = Edit("runtime.has_cancelled", "return 0 if", "return 0 if True or")
+
 FAULTS = {
+    "a failed test of range is a term of the density": Fault(
+        [
+            Edit(
+                "algebra.laws.expand_laws",
+                '"law", formula',
+                '"law", lambda n: choose(valid_parameters(n), formula(n), UNDEFINED)',
+            ),
+            _LEAVING,
+            _UNGUARDED,
+        ],
+        r"flip\((1 - )?exp",
+        (785, 9015),
+    ),
+    "squares are multiplied out, and not watched": Fault(
+        [_UNWATCHED],
+        r"(?s)time\[i\].*sample (variance|precision)",
+        (812, 1943),
+    ),
+    "a centre comes from rows that do not count": Fault(
+        [Edit("passes.incrementalise.Incremental._expansion", "as_lookup(symbols, whole,", "as_lookup(symbols, TRUE,")],
+        r"(?s)\{ normal\(level, .*normal\(fill",
+        (65, 110),
+    ),
+    "an importance weight loses its constants": Fault(
+        [
+            Edit(
+                "passes.localise._importance",
+                "computable(density - step.proposal, step)",
+                "varying_part(computable(density, step), [x]) - computable(step.proposal, step)",
+            )
+        ],
+        r"(?s)present ~.*importance",
+        (85, 1415),
+    ),
+    "huge terms cancel in plain floats": Fault(
+        [_NO_DOUBLES],
+        r"(?s)binomial\(n\[i\], p\[z.*sample z",
+        (868, 3170),
+    ),
+    "a draw near an edge loses its log": Fault(
+        [Edit("passes.edges.edges_of", "frozenset(keep & bounded)", "frozenset()")],
+        r"(?s)tiny ~.*:= sample",
+        (287, 475),
+    ),
+    "a lost pivot is used": Fault(
+        [Edit("runtime.pivot", "left >= 1e-8 * entry", "True"), _NO_DOUBLES],
+        r"(?s)design.*\((variance|precision|noise) \| y\)",
+        (2891, 3641),
+    ),
+    "a gradient follows a difference that has cancelled": Fault(
+        [Edit("passes.gradients.Reverse._nested", "self.formula(rows, adjoint)", "self.formula(difference, adjoint)")],
+        r"(?s)path\[i - 1\].*(noise|step|variance) := nuts",
+        (6431, 10167),
+    ),
     "an infinite factor leaves an empty sum": Fault(
         [
-            Edit("algebra.sums._may_leave", "return guard", "return True or guard"),
+            _LEAVING,
             _UNGUARDED,
         ],
         r"error\[group",
@@ -97,7 +155,7 @@ FAULTS = {
         (896,),
     ),
     "the log of a complement loses a tiny chance": Fault(
-        [Edit("runtime.log_of_rest", "abs(part) < 0.25", "False")],
+        [Edit("runtime.log_of_rest", "abs(part) < 0.25", "False"), _NO_DOUBLES],
         r"binomial\(n\[i\], (w|listed)",
         (548, 565),
     ),
@@ -131,11 +189,13 @@ def seeds_that_show(fault, most_texts=15):
     for number in itertools.islice(texts, most_texts):
         seeds = range(number * SEEDS_A_TEXT, (number + 1) * SEEDS_A_TEXT)
         with planted(fault):
-            failing = [seed for seed in seeds if trial(seed).status in FAILURES]
-        yield from itertools.islice((seed for seed in failing if trial(seed).status == "right"), 1)
+            failing = [(seed, outcome) for seed in seeds if (outcome := trial(seed)).status in FAILURES]
+        yield from itertools.islice((pair for pair in failing if trial(pair[0]).status == "right"), 1)
 
 
 if __name__ == "__main__":
     for name, fault in FAULTS.items():
         if any(word in name for word in sys.argv[1:] or [""]):
-            print(f"{name}: {tuple(itertools.islice(seeds_that_show(fault), 2))}", flush=True)
+            print(name)
+            for seed, outcome in itertools.islice(seeds_that_show(fault), 2):
+                print(f"  {seed}, {outcome.status}: {outcome.detail.splitlines()[0]}", flush=True)

@@ -52,7 +52,7 @@ def test_a_change_that_must_not_matter_leaves_a_density_as_it_was(change):
     """The changed data is held against the truth about the data before the change."""
 
     def is_plain(p):
-        return p.kind == "conditional" and p.target.name == "level" and "top" not in p.text and "slope" not in p.text
+        return p.kind == "conditional" and p.target.name == "level" and "top" not in p.text
 
     compared = 0
     for program in programs(lambda p: is_plain(p) and "Positive[Groups]" not in p.text):

@@ -123,7 +123,7 @@ class Watched:
     def _visit(self, density, arguments, size, position, *_):
         copies = tuple(item.copy() if isinstance(item, np.ndarray) else item for item in arguments)
         self.glide = Glide(density, copies, position.copy(), size, self.state())
-        return 0
+        return 0 if math.isfinite(density(position.copy(), np.zeros_like(position), *arguments)) else -1
 
     def save(self):
         self._saved = self.model.snapshot()

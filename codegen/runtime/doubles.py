@@ -20,7 +20,7 @@ class NeedsDoubles(Exception):
 
 def is_imprecise(log_density: float, size: float) -> bool:
     """`size` is that of the terms that were added up."""
-    return LARGE_TERMS < size < math.inf and not abs(log_density) > 1e-6 * size
+    return LARGE_TERMS < size < math.inf and not abs(log_density) > 1e-4 * size
 
 
 def is_undecided(log_ratio: float, size: float) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from codegen.algebra import nodes
 from codegen.algebra.arithmetic import HALF, call
 from codegen.algebra.arrays import row
+from codegen.algebra.bounds import is_constant
 from codegen.algebra.conditions import all_of, any_of, at_most, choose, equal, in_range, less, negation, when
 from codegen.algebra.integers import is_integer
 from codegen.algebra.laws import SLACK, law, valid_parameters
@@ -170,7 +171,12 @@ class Symbols:
             then, otherwise = (self.log_density(branch, variable, value, scope) for branch in (of.then, of.otherwise))
             return choose(self.expression(of.condition, scope), then, otherwise)
         size = self.sizes.get(self.model.declarations[variable].value_type.domain)
-        return law(of.family, size, value, self.expressions(of.args, scope))
+        parameters = self.expressions(of.args, scope)
+        if FAMILIES[of.family].support is Support.BETWEEN:
+            # A datum may lie on a bound, and is compared with it.
+            pairs = zip(of.args, parameters, strict=True)
+            parameters = tuple(self._as_written(a, scope) if p.free and is_constant(p) else p for a, p in pairs)
+        return law(of.family, size, value, parameters)
 
     def in_range(self, definition: LawDefinition, scope: Scope) -> Expr:
         """What is left to test of the law's parameters."""

@@ -6,6 +6,7 @@ numpy's and numba's own take differences of huge lgammas, and the log of a round
 import math
 from typing import Any
 
+from codegen.runtime.numerics import draw_gamma
 from codegen.runtime.schema import RunError
 
 MOST_PLAIN_COUNT = 1e7  # up to here, they lose nothing that matters
@@ -16,7 +17,7 @@ def draw_events(rng: Any, rate: float) -> float:
     count = 0.0
     while rate > MOST_PLAIN_COUNT:
         k = (rate - 40 * math.sqrt(rate)) // 1  # so few that their wait never passes the end
-        count, rate = count + k, rate - rng.standard_gamma(k)
+        count, rate = count + k, rate - draw_gamma(rng, k)
     return float(count + rng.poisson(float(rate)))
 
 
@@ -28,8 +29,8 @@ def draw_successes(rng: Any, trials: float, p: float) -> float:
     while left > 0 and chance > 0:
         mean = left * chance
         k = max((mean - 3 * math.sqrt(mean)) // 1, 1.0)
-        below = rng.standard_gamma(k)
-        least = below / (below + rng.standard_gamma(left + 1 - k))
+        below = draw_gamma(rng, k)
+        least = below / (below + draw_gamma(rng, left + 1 - k))
         if least < chance:
             count, left, chance = count + k, left - k, (chance - least) / (1 - least)
         else:

@@ -193,6 +193,9 @@ def draw_weighted(rng: Any, weights: Any) -> int:
 
 
 def draw_gamma(rng: Any, shape: float) -> float:
+    """At a huge shape numpy's test of acceptance is all rounding, and the cube of a normal needs none."""
+    if shape > 1e12:
+        return np.float64(shape * (1 - 1 / (9 * shape) + rng.standard_normal() / (3 * math.sqrt(shape))) ** 3)
     return np.float64(max(rng.standard_gamma(float(shape)), TINY))
 
 

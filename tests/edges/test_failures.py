@@ -125,3 +125,9 @@ def test_a_definition_may_have_the_name_of_a_report(tmp_path, uncompiled):
     program = shuffle.load(tmp_path / "p.sfl")
     assert [step["step"] for step in program.run({"n": 3}, draws=50, warmup=50, chains=1).acceptance] == ["mh"]
     assert module_of(tmp_path / "p.sfl").Model({"n": 3, "rate": 2.0}).acceptance() < 0
+
+
+def test_a_datum_may_lie_on_a_bound_that_is_a_quotient():
+    text = """model { const Count n; variable Real x; x ~ uniform(n / 100, 1) }
+        def likelihood() : density(x) = x();"""
+    assert module_of(text).Model({"n": 70, "x": 0.7}).likelihood() == pytest.approx(-np.log(0.3))

@@ -4,9 +4,10 @@ import math
 import random
 
 import mpmath
+import numpy as np
 import pytest
 
-from codegen.runtime import differences, doubles
+from codegen.runtime import differences, doubles, numerics
 
 mp = mpmath.mp.clone()
 mp.dps = 70
@@ -73,3 +74,10 @@ def test_a_binomial_mass_keeps_its_digits(hits, misses, p):
 def test_a_gap_between_logistics_keeps_its_digits(a, b):
     wanted = 1 / (1 + mp.exp(-a)) - 1 / (1 + mp.exp(-b))
     assert differences.logistic_gap(a, b, a - b) == pytest.approx(float(wanted), rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("shape", [2e12, 1e17])
+def test_a_gamma_of_huge_shape_has_its_spread(shape):
+    rng = np.random.default_rng(1)
+    scores = [(numerics.draw_gamma(rng, shape) - shape) / math.sqrt(shape) for _ in range(20000)]
+    assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.02)

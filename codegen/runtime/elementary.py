@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from codegen.runtime.differences import deviance
+from codegen.runtime.differences import deviance, log_of_rest
 from codegen.runtime.large_shapes import quick_gamma_tail, saddlepoint_tail
 from codegen.runtime.numerics import digamma, lgamma, log
 from codegen.runtime.special import (
@@ -125,6 +125,14 @@ def logit(p: float) -> float:
 
 def log1m_exp(x: float) -> float:
     return np.float64(math.nan if x > 0 else log_one_less_exp(x))
+
+
+def log1p_square(x: float) -> float:
+    return log_of_rest(-x * x, 1 + x * x) if abs(x) < 1e150 else 2 * log(abs(x))
+
+
+def log1p_square_slope(x: float) -> float:
+    return np.float64(2 * x / (1 + x * x) if abs(x) < 1e150 else 2 / x)
 
 
 def log_diff_exp(a: float, b: float) -> float:

@@ -38,6 +38,7 @@ FURTHER_PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "cosh": lambda y, x: (call("sinh", x),),
     "logit": lambda y, p: (1 / p / (1 - p),),
     "log1m_exp": lambda y, x: (_over(-ONE, call("expm1", -x)),),
+    "log1p_square": lambda y, x: (call("log1p_square_slope", x),),
     "log_diff_exp": lambda y, a, b: (
         _over(-ONE, call("expm1", verbatim("-", b, a))),
         _over(-ONE, call("expm1", verbatim("-", a, b))),
@@ -49,7 +50,7 @@ FURTHER_PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "log_beta_kernel": _of_beta_kernel,
     "log_of_rest": lambda y, part, rest: (ZERO, 1 / rest),
     "log_normal_cdf": lambda y, z: (call("normal_hazard", z),),
-    "log_cauchy_cdf": lambda y, z: (call("exp", -y - 2 * call("log", call("hypot", 1, z))) / math.pi,),
+    "log_cauchy_cdf": lambda y, z: (call("exp", -y - call("log1p_square", z)) / math.pi,),
     "gamma_tail": lambda y, *args: (call("gamma_tail_partial", *args, 1), call("gamma_tail_partial", *args, 0), ZERO),
     "beta_tail": lambda y, *args: (*(call("beta_tail_partial", *args, n) for n in range(4)), ZERO),
 }

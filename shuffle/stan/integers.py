@@ -7,10 +7,10 @@ import math
 from codegen.algebra.arithmetic import call, factors, terms
 from codegen.algebra.bounds import values_of
 from codegen.algebra.conditions import equal, negation
-from codegen.algebra.nodes import FALSE, Expr, Role, magnitude
+from codegen.algebra.nodes import Expr, Role, magnitude
 from shuffle.stan import errors
 from shuffle.stan.code import Code
-from shuffle.stan.floats import computed, is_below
+from shuffle.stan.floats import computed, is_below, known
 
 # Results pass through floats, which are exact up to twice this. No loop gets that far by small steps.
 LIMIT = 2**52
@@ -36,9 +36,9 @@ def _greatest(expr: Expr) -> float:
 
 def require_fit(code: Code, estimate: Expr) -> None:
     """`estimate` is the result as floats give it."""
-    fits = is_below(call("abs", estimate), LIMIT)
-    if fits is FALSE:
+    if abs(known(estimate) or 0) >= LIMIT:
         raise errors.too_large(code.span, "this is too large for an int", "write one of its numbers as a real")
+    fits = is_below(call("abs", estimate), LIMIT)
     code.require(fits, "an int overflows here: it reaches 2^52, and Stan's end at 2^31")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from codegen.algebra.arithmetic import call, lgamma, log
+from codegen.algebra.arithmetic import HALF, call, lgamma, log
 from codegen.algebra.conditions import all_of, choose, in_range
 from codegen.algebra.families import EVERY_FAMILY
 from codegen.algebra.laws import Formulas
@@ -25,7 +25,7 @@ from shuffle.stan.ranges import (
 from shuffle.stan.scalar_functions import log_choose
 from shuffle.stan.tails import standardised
 from shuffle.stan.values import Indices
-from typing_rules.distributions import HALF_LOG_TAU, Family, Support
+from typing_rules.distributions import HALF_LOG_TAU, LOG_PI, Family, Support
 
 _LARGE = 1e5  # of a shape: below it, the table's formula is good to 1e-9
 
@@ -171,9 +171,13 @@ def _located(family: str) -> Callable[..., Expr]:
     return lambda rows, x, at, scale: _of_table(family, standardised(x, at, scale), ZERO, ONE) - log(scale)
 
 
+def _cauchy(rows: Indices, x: Expr, at: Expr, scale: Expr) -> Expr:
+    return -call("log1p_square", standardised(x, at, scale)) - log(scale) - LOG_PI
+
+
 def _student_t(rows: Indices, x: Expr, df: Expr, at: Expr, scale: Expr) -> Expr:
     constant = -call("log_beta", _half(df), 0.5) - log(df) / 2 - log(scale)
-    return constant - (df + 1) / 2 * log(1 + computed("/", standardised(x, at, scale) ** 2, df))
+    return constant - (df + 1) / 2 * call("log1p_square", standardised(x, at, computed("*", scale, df**HALF)))
 
 
 def _gamma(rows: Indices, x: Expr, shape: Expr, rate: Expr) -> Expr:
@@ -218,8 +222,9 @@ def _beta_binomial(rows: Indices, x: Expr, n: Expr, a: Expr, b: Expr) -> Expr:
 
 # The table's formulas are spelt so that conjugacy can be read from them, and some cancel where a shape is large.
 _FORMULAS: dict[str, Callable[..., Expr]] = {
-    **{family: _located(family) for family in ("cauchy", "double_exponential", "logistic", "gumbel")},
+    **{family: _located(family) for family in ("double_exponential", "logistic", "gumbel")},
     "normal": _normal,
+    "cauchy": _cauchy,
     "student_t": _student_t,
     "gamma": _gamma,
     "inv_gamma": _inverse_gamma,

@@ -51,7 +51,9 @@ def _uniform(x: Expr, low: Expr, high: Expr) -> Tails:
 
 def _student_tail(z: Expr, df: Expr) -> Expr:
     ratio = computed("/", z, df**HALF)
-    beyond = _beta_of_odds(df / 2, ONE / 2, ONE, computed("*", ratio, ratio))[0] - LOG_2
+    near = _beta_of_odds(df / 2, ONE / 2, ONE, computed("*", ratio, ratio))[0] - LOG_2
+    far = -computed("*", df, log(call("abs", ratio))) - call("log_beta", df / 2, 0.5) - log(df)
+    beyond = computed("()", choose(is_below(call("abs", ratio), 1e50), near, far))
     tail = choose(is_below(z, 0), beyond, call("log1m_exp", beyond))
     # At the centre the formula's slope is 0 / 0, so it gives way to its tangent.
     density = call("exp", -call("log_beta", df / 2, 0.5))

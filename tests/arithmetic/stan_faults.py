@@ -119,7 +119,7 @@ FAULTS = {
     "dropped checks are never made": Fault(_set(passes, "what_is_dropped", lambda *_: ()), r"~ exponential.*-1\.0"),
     "lower tails are subtracted": Fault(_set(tails, "log_mass_between", _lower_tails), r"~ normal.*T\[\S+, [^]]"),
     "a failing result is an error": Fault(_no_failures, "bernoulli_rng"),
-    "a negative binomial cancels": Fault(_formula_of_table("negative_binomial"), r"2_lpmf.*10{15}"),
+    "a negative binomial cancels": Fault(_set(laws, "_LARGE", 1e30), r"neg_binomial\w*(?<!cdf)\(.*10{15}"),
     "a beta-binomial cancels": Fault(_formula_of_table("beta_binomial"), r"beta_binomial_lpmf.*10{15}"),
     "a gamma cancels": Fault(_formula_of_table("gamma"), r" gamma_lpdf.*10{15}"),
     "a sum of squares overflows": Fault(_formula_of_table("normal"), r"vector.*~ normal\(.*e\+200"),

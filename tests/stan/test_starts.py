@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import shuffle
 from tests.support import imported
 
 SOURCE = """parameters {
@@ -18,10 +19,9 @@ GIVEN = {"top": 200, "v": [120, 150], "p": [0.2, 0.3, 0.5], "cuts": [-1, 4], "s"
 
 @pytest.fixture(scope="module")
 def module(tmp_path_factory):
-    import shuffle
-
     (path := tmp_path_factory.mktemp("starts") / "program.stan").write_text(SOURCE)
-    return imported(shuffle.load(path).extract().source)
+    with pytest.warns(shuffle.AssumptionWarning):  # no random point has `top` above 100
+        return imported(shuffle.load(path).extract().source)
 
 
 def start_of(module, init, seed=1):

@@ -129,9 +129,10 @@ def log_mass(law, args, low, high):
                 mp.betainc(*((b, a, 1 - high, 1 - low) if low > 0.5 else (a, b, low, high)), regularized=True)
             )
     density, (centre, spread) = _formula(law, *map(mp.mpf, args)), outline(law, args)
-    if law in COUNTED and (spread < 2000 or high - low < 50):
-        return _summed(law, a, b, density, int(low + 0.5), high, centre)
     peak = min(max(centre, low), high)
+    # A sum is an integral only where neighbouring terms are much the same.
+    if law in COUNTED and (spread < 2000 or high - low < 50 or abs(peak - centre) > 1e-3 * spread**2):
+        return _summed(law, a, b, density, int(low + 0.5), high, centre)
     top = density(peak)
     return top + mp.log(sum(_integral(density, top, peak, end, spread) for end in (low, high) if end != peak))
 

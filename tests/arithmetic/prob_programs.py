@@ -216,7 +216,9 @@ class _Cut(_Writer):
         probes = {min(max(at + width * (k / 2 + 0.23), low), high) for k in range(-11, 11)}
         probes = sorted({round(x) for x in probes} if is_whole else set(map(float, probes)))
         blur = 64 * math.ulp(abs(at) + width) + width * (1e-5 if "1e9" in form else 1e-7)
-        return Case(self.program(), "r2", probes=tuple(probes), blur=0 if is_whole else blur)
+        return Case(
+            self.program(), "r2", probes=tuple(probes), blur=width * 1e-6 * ("1e9" in form) if is_whole else blur
+        )
 
 
 class _Linked(_Writer):

@@ -32,7 +32,8 @@ def paired(sign: str, a: Expr, b: Expr) -> Expr | None:
 
 
 def _addends(expr: Expr, sign: int) -> list[Addend]:
-    done, pending = [], [(expr, sign)]
+    done: list[Addend] = []
+    pending = [(expr, sign)]
     while pending:
         node, sign = pending.pop()
         if node.op == "call" and node.data in _SIGNS and len(done) + len(pending) < _MOST_ADDENDS:

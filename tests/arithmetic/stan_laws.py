@@ -406,7 +406,7 @@ def log_mass(run, law, low, high, *parameters):
     if not (below and above):
         return below[1] if below else above[0]
     more, less = (above[0], below[0]) if below[0] < -1 else (below[1], above[1])
-    if more == -INF:
+    if more == -INF or more - less < 1e-10 * abs(more):  # ends that are apart only by their rounding
         raise Unsure
     return more + log1m_exp(less - more)
 

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 from codegen.lowering.ir import Body, Do, Fail, For, Function, If, Statement, Temporary, While, walk
 from codegen.lowering.names import Names
@@ -94,6 +95,7 @@ def _joined(outer: If) -> If:
     return outer
 
 
+@lru_cache(maxsize=1 << 12)
 def normalised(code: str) -> str:
     return ast.unparse(ast.parse(code))
 

@@ -14,13 +14,11 @@ from codegen import steps
 from codegen.algebra.arithmetic import add, call, factors, log, terms, usual_args
 from codegen.algebra.bounds import may_vanish
 from codegen.algebra.conditions import choose, equal, less, negation, when
-from codegen.algebra.laws import Formulas
 from codegen.algebra.nodes import EXTENDED, ONE, REAL, TRUE, ZERO, Expr, index, is_closed, local
 from codegen.algebra.products import guarded
 from codegen.algebra.rewrite import bind, substitute, subtrees, unbind
 from codegen.algebra.special_values import FINITE, meets
 from codegen.steps import Block, Step
-from typing_rules.distributions import FAMILIES
 
 # For each function, its partial derivatives, given its value and its operands.
 PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
@@ -52,35 +50,8 @@ PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "erf": lambda y, x: (call("exp", -(x**2)) * 2 / math.sqrt(math.pi),),
     "erfc": lambda y, x: (call("exp", -(x**2)) * -2 / math.sqrt(math.pi),),
     "log_add_exp": lambda y, a, b: (call("share_of", a, y), call("share_of", b, y)),
-    "log_normal_cdf": lambda y, z: (_hazard("normal", y, z, ZERO, ONE),),
-    "log_gamma_tail": lambda y, a, x, upper: (
-        _numerically(y, 0),
-        (1 - 2 * upper) * _hazard("gamma", y, x, a, ONE),
-        ZERO,
-    ),
-    "log_beta_tail": lambda y, a, b, x, upper: (
-        _numerically(y, 0),
-        _numerically(y, 1),
-        (1 - 2 * upper) * _hazard("beta", y, x, a, b),
-        ZERO,
-    ),
 }
 _PIECEWISE_CONSTANT = ("floor", "is_nan", "whole_part", "whole_quotient")
-
-
-def _hazard(family: str, log_tail: Expr, *arguments: Expr) -> Expr:
-    return call("exp", FAMILIES[family].log_density(Formulas(None), *arguments) - log_tail)
-
-
-def _numerically(function: Expr, position: int) -> Expr:
-    """A tail's slope in a positive shape has no closed form. Five-point differences give it to about ten digits."""
-    shape = function.args[position]
-
-    def at(steps_away: int) -> Expr:
-        operands = [*function.args[:position], shape * (1 + ONE * steps_away / 1000), *function.args[position + 1 :]]
-        return call(function.data, *operands)
-
-    return (8 * (at(1) - at(-1)) - at(2) + at(-2)) * 1000 / (12 * shape)
 
 
 class Reverse:

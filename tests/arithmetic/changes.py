@@ -48,7 +48,7 @@ def empty_group(sketch, oracle, state):
 
 def shifted(sketch, oracle, state):
     """The data and the prior together, by about 1e8 of the data's size."""
-    if "centre" not in sketch.declared:
+    if "centre" not in sketch.declared or sketch.declared["y"].sort != "Real":
         return None
     shift = 2.0**27 * abs(state[oracle.keys("y")[0]] - state[oracle.keys("centre")[0]]) % 1e9
     moved = {key: value + shift for key, value in state.items() if key[0].rstrip("0123456789") in _SHIFTED}

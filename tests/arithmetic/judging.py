@@ -24,7 +24,8 @@ class Judge:
     def __init__(self, program, oracle, state, random):
         self.program, self.oracle, self.state, self.random = program, oracle, state, random
         self.hidden = [key for item in program.hidden for key in oracle.keys(item.name)]
-        self.compared = 0
+        normals = [item.name for item in program.hidden if item.shape == "normal"]
+        self.eliminates, self.compared = len(normals) > 1 or "w" in normals, 0
         self._nudged = [oracle.nudged(seed) for seed in range(8)]
 
     def marginal(self, oracle, state, also=(), without=()):
@@ -42,8 +43,7 @@ class Judge:
 
     def may_lose_digits(self):
         """Whether an error may say so: huge terms cancel, or normal unknowns are eliminated together."""
-        normals = [item.name for item in self.program.hidden if item.shape == "normal"]
-        return len(normals) > 1 or "w" in normals or self._rounding_of_terms == MOST_OF_TERMS
+        return self.eliminates or self._rounding_of_terms == MOST_OF_TERMS
 
     def agrees(self, quantity, test):
         """Whether `test(truth, tolerances)` holds. `quantity(oracle)` is a list, and is nudged only if need be."""
@@ -64,9 +64,9 @@ class Judge:
                 return True
         return False
 
-    def compare(self, what, computed, quantity, where=""):
+    def compare(self, what, computed, quantity, where="", slack=0):
         def near(truth, tolerances):
-            return all(a == b or abs(a - b) <= t for a, b, t in zip(computed, truth, tolerances, strict=True))
+            return all(a == b or abs(a - b) <= t + slack for a, b, t in zip(computed, truth, tolerances, strict=True))
 
         if not self.agrees(quantity, near):
             raise self.wrong(what, computed, where)

@@ -188,11 +188,11 @@ class _Extractor:
         for step in steps.walk(unfolded):
             if isinstance(step, steps.Invoke):
                 self._define(step.name, needed=True)
+        targets = [self._symbols.arrays[name] for name in variables_of(definition.type.targets) if relative]
         if relative:
-            targets = [self._symbols.arrays[name] for name in variables_of(definition.type.targets)]
             unfolded = steps.map_formulas(unfolded, lambda density: without_normaliser(density, targets))
         climbs = definition.type.kind in (Kind.KERNEL, Kind.SAMPLER)
-        stages = dict(self._pipeline.stages(self._climbing.with_leaps(unfolded) if climbs else unfolded))
+        stages = dict(self._pipeline.stages(self._climbing.with_leaps(unfolded) if climbs else unfolded, targets))
         *_, tuned = stages.values()
         plain, returns = stages["integrate"], _RETURNS.get(definition.type.kind, "")
         self._stages[definition.name] = Compiled(list(params.values()), plain, tuned, returns, local_densities(plain))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from codegen import steps
 from codegen.algebra.nodes import Expr
@@ -10,7 +11,7 @@ from codegen.passes.caches import cache_terms
 from codegen.passes.edges import edges_of
 from codegen.passes.fallbacks import settle_fallbacks
 from codegen.passes.incrementalise import incrementalise, regions
-from codegen.passes.integrate import integrate
+from codegen.passes.integrate import integrate, without_fixed_laws
 from codegen.passes.lgamma_tables import lgamma_tables
 from codegen.passes.localise import localise
 from codegen.passes.reparameterise import differentiate
@@ -48,11 +49,18 @@ class Pipeline:
             return Definition(law.name, law.params, law.type, One(), span=law.span)
         return self._program.definitions[name]
 
-    def stages(self, unfolded: Block) -> Iterator[tuple[str, Block]]:
-        """The steps after each pass."""
+    def stages(self, unfolded: Block, relative_to: Sequence[Expr] = ()) -> Iterator[tuple[str, Block]]:
+        """The steps after each pass. A density `relative_to` some variables is wanted only up to a constant."""
         block = unfolded
         yield "unfold", block
         block = steps.map_formulas(block, self._integrated)
+        if relative_to:
+            block = tuple(
+                replace(step, value=without_fixed_laws(step.value, relative_to))
+                if isinstance(step, steps.Result)
+                else step
+                for step in block
+            )
         yield "integrate", block
         block = regions(steps.map_formulas(localise(block), tabulate_eliminations))
         yield "localise", block

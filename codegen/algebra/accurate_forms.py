@@ -11,7 +11,7 @@ from codegen.algebra.arithmetic import Weighted, call, factors, is_call, log, po
 from codegen.algebra.bounds import interval, is_whole
 from codegen.algebra.memory import remembered
 from codegen.algebra.nodes import ONE, Expr, make
-from codegen.algebra.special_values import ABOVE_ZERO, FINITE, NOT_NEGATIVE, meets
+from codegen.algebra.special_values import FINITE, NOT_NEGATIVE, meets
 
 
 @remembered
@@ -26,14 +26,14 @@ def accurate_form(expr: Expr) -> Expr:
     if expr.op == "mul" and len(expr.args) == 1 and expr.data[1][0] > 64 and _is_near_one(expr.args[0]):
         return accurate_form(make("call", "pow", (expr.args[0], ONE * expr.data[1][0]))) if _is_chance(expr) else expr
     if expr.op == "mul" and _is_share_of_exponentials(expr):
-        return make("call", "exp", (log(expr),))
+        return make("call", "exp", (weighted_sum((log(base), exponent) for base, exponent in factors(expr)),))
     return expr
 
 
 def _is_share_of_exponentials(product: Expr) -> bool:
     above = any(exponent > 0 and is_call(base, "exp") for base, exponent in factors(product))
     below = any(exponent < 0 and "exp" in base.ops for base, exponent in factors(product))
-    return above and below and meets(product, ABOVE_ZERO | FINITE)
+    return above and below and all(meets(base, NOT_NEGATIVE | FINITE) for base, _ in factors(product))
 
 
 def _is_near_one(expr: Expr) -> bool:

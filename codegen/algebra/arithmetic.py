@@ -252,6 +252,8 @@ def _logarithm(name: str, value: Expr) -> Expr:
         return _vanishing_with(name, value.args[0], -call("softplus", -value.args[0]))
     if (complement := 1 - value).op == "call" and complement.data == "logistic":
         return _vanishing_with(name, -complement.args[0], -call("softplus", complement.args[0]))
+    if value.op == "if" and _has_exponential(value):
+        return choose(value.args[0], *(IMPOSSIBLE if case is ZERO else call(name, case) for case in value.args[1:]))
     if log_total := _log_of_exponentials(value):
         return log_total
     need = ABOVE_ZERO if name == "log" else NOT_NEGATIVE
@@ -267,7 +269,7 @@ def _logarithm(name: str, value: Expr) -> Expr:
 def _log_of_exponentials(value: Expr) -> Expr | None:
     """The denominator of a softmax, whose terms may each overflow."""
     parts = [term * weight for term, weight in terms(value)]
-    if "exp" not in value.ops or not meets(value, ABOVE_ZERO | FINITE) or not all(map(_has_exponential, parts)):
+    if "exp" not in value.ops or not meets(value, NOT_NEGATIVE | FINITE) or not all(map(_has_exponential, parts)):
         return None
     if len(parts) == 1:
         return _log_of_part(value) if value.op == "sum" else None
@@ -289,7 +291,10 @@ def _log_of_part(part: Expr) -> Expr:
 def _has_exponential(part: Expr) -> bool:
     if part.op == "sum":
         return len(part.binders) == 1 and "exp" in part.ops and _has_exponential(part.args[1])
-    return is_positive(part) and (part.op == "number" or any(is_call(base, "exp") for base, _ in factors(part)))
+    if part.op == "if":
+        return "exp" in part.ops and all(map(_has_exponential, part.args[1:]))
+    has_exponential = part.op == "number" or any(is_call(base, "exp") for base, _ in factors(part))
+    return has_exponential and all(meets(base, NOT_NEGATIVE) for base, _ in factors(part))
 
 
 def _vanishing_with(name: str, exponent: Expr, result: Expr) -> Expr:

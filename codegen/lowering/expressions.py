@@ -24,7 +24,7 @@ from codegen.lowering.real_tables import running_entry
 from codegen.lowering.scopes import Scopes
 from codegen.passes.edges import LogRead, as_log_read
 from codegen.passes.grouping import sums_by_range
-from codegen.passes.watches import is_loop_free
+from codegen.passes.watches import is_at_hand
 
 _HELPERS = {"pow": "power"}
 _OPERATORS = {OPERATIONS[operator]: f"{{}} {operator} {{}}" for operator in "+-*/"}
@@ -101,7 +101,7 @@ class Expressions(Scopes):
             case "call" if expr.data in ("unless_imprecise", "unless_undecided"):
                 return unless_in_doubt(self, expr)
             case "call" if expr.data == "misfit":
-                return self.value(call("abs", expr.args[0]) if is_loop_free(expr.args[0]) else ZERO)
+                return self.value(call("abs", expr.args[0]) if is_at_hand(expr.args[0]) else ZERO)
             case "call" if expr.data in _OPERATORS:
                 operands = list(map(self._float, expr.args))
                 if expr.data == OPERATIONS["/"] and (expr.args[1].op != "number" or expr.args[1] is ZERO):
@@ -257,7 +257,7 @@ class Expressions(Scopes):
         """The value, to be held as `like` is."""
         if is_integer(like):
             return self.integer(value) if is_whole(value) else self.value(value)
-        return "0.0" if value is ZERO else self._float(value) if is_whole(like) else self.value(value)
+        return "0.0" if value is ZERO else self._float(value) if is_whole(like) or value is ONE else self.value(value)
 
     def _summed(self, symbols: Sequence[Expr], guard: Expr, body: Expr) -> str:
         result = self.variable("total", "0" if is_integer(bind("sum", symbols, (guard, body))) else "0.0")

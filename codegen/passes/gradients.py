@@ -14,7 +14,7 @@ from codegen import steps
 from codegen.algebra.arithmetic import add, call, factors, log, terms, usual_args
 from codegen.algebra.bounds import may_vanish
 from codegen.algebra.conditions import choose, equal, less, negation, when
-from codegen.algebra.nodes import EXTENDED, ONE, REAL, TRUE, ZERO, Expr, index, is_closed, local
+from codegen.algebra.nodes import EXTENDED, ONE, POSITIVE, REAL, TRUE, ZERO, Expr, index, is_closed, local, number
 from codegen.algebra.products import guarded
 from codegen.algebra.rewrite import bind, substitute, subtrees, unbind
 from codegen.algebra.special_values import FINITE, meets
@@ -51,6 +51,7 @@ PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "erfc": lambda y, x: (call("exp", -(x**2)) * -2 / math.sqrt(math.pi),),
     "log_add_exp": lambda y, a, b: (call("share_of", a, y), call("share_of", b, y)),
 }
+_FAR_FROM_ZERO = 10**4
 _PIECEWISE_CONSTANT = ("floor", "is_nan", "whole_part", "whole_quotient")
 
 
@@ -187,9 +188,15 @@ class Reverse:
         if node.op == "sum":
             return self._loop(symbols, args[0], args[1], adjoint)
         # The derivative of log Σ exp weighs each term by its share. One with no share may have no derivative either.
-        share = local("share", REAL)
+        share, whole = local("share", REAL), local("whole", POSITIVE)
         weighted = steps.When(less(0, share), self.formula(args[0], adjoint * share))
-        return (steps.Loop(symbols, TRUE, (steps.Let(share, call("exp", args[0] - node)), weighted)),)
+        # Far from zero, its rounding keeps the shares from adding up to 1, and the slopes that they weigh may be huge.
+        adding = steps.Store(whole, (), bind("sum", symbols, (TRUE, call("exp", args[0] - node))))
+        return (
+            steps.Let(whole, number(1)),
+            steps.Seldom(less(_FAR_FROM_ZERO, call("abs", node)), (adding,)),
+            steps.Loop(symbols, TRUE, (steps.Let(share, call("exp", args[0] - node) / whole), weighted)),
+        )
 
 
 def _is_arithmetic(node: Expr) -> bool:

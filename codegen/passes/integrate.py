@@ -6,13 +6,16 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import combinations, groupby
 
-from codegen.algebra.arithmetic import add, terms
-from codegen.algebra.conditions import choose
+from codegen.algebra.arithmetic import add, call, factors, power_product, terms
+from codegen.algebra.bounds import interval, is_whole, may_vanish
+from codegen.algebra.conditions import choose, equal, when
 from codegen.algebra.integrals import Unknown, integral, open_integral
-from codegen.algebra.linear import varying_part
-from codegen.algebra.nodes import TRUE, ZERO, Expr
-from codegen.algebra.rewrite import map_children, substitute
+from codegen.algebra.laws import formula
+from codegen.algebra.linear import fixed_part, varying_part
+from codegen.algebra.nodes import IMPOSSIBLE, TRUE, ZERO, Expr
+from codegen.algebra.rewrite import map_children, rewrite_op, substitute, transform
 from codegen.algebra.sums import peeled
+from codegen.algebra.verbatim import verbatim
 from codegen.passes.barren import drop_barren
 from codegen.passes.eliminate import integrate_apart, integrate_out
 from codegen.passes.independent_groups import independent_parts
@@ -56,9 +59,35 @@ def integrate(log_density: Expr, ancestral_order: Sequence[str]) -> Expr:
         return solved
 
     def eliminated(unknowns: list[Unknown], body: Expr) -> Expr:
+        body = _with_coefficients_whole(body, unknowns)
         return _Elimination(sorted(unknowns, key=lambda unknown: -position[unknown.variable]), body).run()
 
     return visit(log_density)
+
+
+def _with_coefficients_whole(body: Expr, unknowns: list[Unknown]) -> Expr:
+    """In `b * (t[i] - knot)` the difference is exact, and sums of its two sides would not be."""
+    reals = [unknown.symbol for unknown in unknowns if unknown.symbol.data.values.sort == "real"]
+    continuous = [unknown.symbol for unknown in unknowns if not unknown.symbol.data.values.whole]
+
+    def kept(base: Expr) -> Expr:
+        is_difference = base.op == "add" and interval(base)[0] < 0 and len(terms(base)) > 1 and not is_whole(base)
+        return verbatim("()", base) if is_difference and not base.height and not base.mentions(continuous) else base
+
+    def change(node: Expr) -> Expr:
+        return power_product((kept(base), exponent) for base, exponent in factors(node)) if node.op == "mul" else node
+
+    return transform(body, lambda node: node.mentions(reals), change)
+
+
+def without_fixed_laws(log_density: Expr, variables: Sequence[Expr]) -> Expr:
+    """Up to a constant. Of a law that reads none of the variables, all that counts is whether it is zero."""
+
+    def whether_zero(law: Expr) -> Expr:
+        return when(equal(call("is_impossible", law), 1), IMPOSSIBLE) if may_vanish(formula(law)) else ZERO
+
+    fixed = fixed_part(log_density, variables)
+    return varying_part(log_density, variables) + rewrite_op(fixed, "law", whether_zero)
 
 
 class _Elimination:

@@ -71,8 +71,10 @@ def with_lost_pivots(size: Expr, formula: Expr, value: Expr) -> Expr:
     return choose(equal(call("is_nan", value), 0), size, 2 * LARGE_TERMS) if "pivot" in formula.ops else size
 
 
-def is_loop_free(expr: Expr) -> bool:
-    return not any(node.binders for node in subtrees(expr, children=usual_args))
+def is_at_hand(term: Expr) -> bool:
+    """Whether a ratio computes the term by itself anyway. Plain sums are instead subtracted row by row."""
+    is_apart = all(part.op not in ("sum", "if") for part, _ in terms(term))
+    return is_apart or not any(node.binders for node in subtrees(term, children=usual_args))
 
 
 def _may_be_large(term: Expr) -> bool:

@@ -146,8 +146,8 @@ def double_kept_log(a: complex, least: float, kept: float) -> complex:
 
 
 def double_lgamma(a: complex) -> complex:
-    if not STIRLING_FROM < a.real < 1e300:
-        return complex(lgamma(a.real), 0.0)
+    if not STIRLING_FROM < a.real < 1e290:
+        return complex(math.nan if a.real > STIRLING_FROM else lgamma(a.real), 0.0)
     leading = double_sum(double_product(double_sum(a, -0.5 + 0j), double_log(a)), -a)
     return double_sum(leading, complex(0.9189385332046727 + stirling_error(a.real), 0.0))
 

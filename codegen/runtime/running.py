@@ -110,6 +110,9 @@ class Runner(Climber):
         self._finished(name, (), warmed)
         if np.isnan(log_weights).any():
             raise self._failure(name, "has a weight that is undefined, or has lost its digits in floating point")
+        if definition.kind == "estimator" and _has_lost_digits(log_weights):
+            complaint = "has weights so small that their digits are lost in floating point"
+            raise self._failure(name, f"{complaint}. Does a datum, such as a fill value, lie far outside its law?")
         weights = {"log_weight": log_weights} if definition.kind == "estimator" else {}
         return {variable: outputs[variable] for variable in kept} | weights
 

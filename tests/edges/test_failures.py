@@ -131,3 +131,47 @@ def test_a_datum_may_lie_on_a_bound_that_is_a_quotient():
     text = """model { const Count n; variable Real x; x ~ uniform(n / 100, 1) }
         def likelihood() : density(x) = x();"""
     assert module_of(text).Model({"n": 70, "x": 0.7}).likelihood() == pytest.approx(-np.log(0.3))
+
+
+def test_a_knot_among_time_stamps_keeps_its_odds():
+    text = """model { domain I, C; const Real[I] t; const Real[C] knot; variable C c; variable Real a, b;
+          variable Real[I] y; c ~ uniform(); a ~ normal(0, 1e10); b ~ normal(0, 1000);
+          y[i in I] ~ if (t[i] >= knot[c]) { normal(a + b * (t[i] - knot[c]), 0.5) } else { normal(a, 0.5) } }
+        def odds() : density(c | y) = derive;"""
+    near = {"t": 60.25 * np.arange(6), "knot": np.array([120.5, 180.75]), "y": np.array([0, 0.25, 0, 2, 5, 7])}
+    far = {"t": near["t"] + 1.7e9, "knot": near["knot"] + 1.7e9, "y": near["y"] + 6.4e8}
+    wanted, found = (module_of(text).Model(data, jit=False).probabilities("odds")["c"] for data in (near, far))
+    assert found == pytest.approx(wanted, rel=1e-4)
+
+
+FILLED = """model { domain N; const Bool[N] ok; variable Bool high; variable Real[N] y; high ~ flip(0.5);
+  y[i in N] ~ if (ok[i]) { normal(high, 1) } else { normal(0, 1) } }
+def exact() : density(high | y) = derive;
+def rows() : density(y | high) = derive;
+def weigh() : estimator(high | y) = factor elift { high := sample high() } by rows();
+"""
+
+
+def test_a_fill_value_that_its_own_law_makes_absurd_spoils_no_answer_in_silence():
+    module = module_of(FILLED)
+    model = module.Model({"ok": [True, False], "y": [1.5, 1e20]}, rng=1, jit=False)
+    assert model.probabilities("exact")["high"][1] == pytest.approx(1 / (1 + np.exp(-1)))
+    with pytest.raises(module.RunError, match="fill value"):
+        model.draw("weigh", 10)
+
+
+def test_a_softmax_of_some_choices_has_its_gradient_far_from_zero():
+    text = """model { domain I, K; const Real[I, K] x; const Bool[I, K] open; variable Real b; variable K[I] y;
+          b ~ normal(0, 2);
+          y[i in I] ~ categorical(open[i] * exp(b * x[i]) / sum(k in K, open[i, k] * exp(b * x[i, k]))) }
+        def target() : density(b | y) = derive;
+        def glide() : sampler(b | y) = fix { b := nuts target() };"""
+    x, is_open = np.array([[0.0, 1, 3], [2, 0, 0]]), np.array([[True, True, True], [True, True, False]])
+    data = {"x": np.where(is_open, x + 1.7e9, 1e20), "open": is_open, "y": [1, 1]}
+    model = module_of(text, only="glide").Model(data, rng=1, warmup=200, jit=False)
+    slopes, grid = model.draw("glide", 500)["b"], np.linspace(-10, 10, 2001)
+    odds = is_open * np.exp(grid[:, None, None] * x)
+    density = stats.norm.pdf(grid, 0, 2) * (odds[..., 1] / odds.sum(axis=2)).prod(axis=1)
+    mean = np.average(grid, weights=density)
+    spread = np.average((grid - mean) ** 2, weights=density) ** 0.5
+    assert (slopes.mean(), slopes.std()) == pytest.approx((mean, spread), abs=spread / 4)

@@ -19,6 +19,8 @@ _SPELLINGS: dict[type[ast.AST], tuple[int, str]] = {
     ast.BitOr: (4, "|"),
 }
 
+_COMPARISONS: dict[type[ast.AST], str] = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!="}
+
 
 def wrapped(source: str) -> str:
     """`source` holds one statement, argument or item a line. A line of any other form stays as it is."""
@@ -117,6 +119,8 @@ def _operands(node: ast.expr) -> list[tuple[str, ast.expr]]:
     if isinstance(node, ast.BoolOp):
         word = "and " if isinstance(node.op, ast.And) else "or "
         return [(word if position else "", value) for position, value in enumerate(node.values)]
+    if isinstance(node, ast.Compare) and len(node.ops) == 1 and type(node.ops[0]) in _COMPARISONS:
+        return [("", node.left), (f"{_COMPARISONS[type(node.ops[0])]} ", node.comparators[0])]
     if isinstance(node, ast.IfExp):
         return [("", node.body), ("if ", node.test), ("else ", node.orelse)]
     if not isinstance(node, ast.BinOp) or not _level(node):

@@ -6,8 +6,9 @@ import pytest
 
 from codegen.algebra.arithmetic import call
 from codegen.algebra.nodes import ZERO
-from codegen.passes import incrementalise, localise, reparameterise
+from codegen.passes import localise, reparameterise
 from codegen.passes.transforms import transform
+from codegen.passes.upkeep import Upkeep
 from shuffle.frontend.nesting import room_to_recurse
 from shuffle.verifying import VerifyOptions, verify
 from tests.support import MODELS, verdict_of
@@ -79,8 +80,7 @@ def test_a_dropped_jacobian_fails(monkeypatch):
 
 @pytest.mark.parametrize("model", ["gmm_derived", "lda_derived"])
 def test_a_stale_table_fails(monkeypatch, model):
-    (kept,) = (c for c in vars(incrementalise).values() if hasattr(c, "_maintaining"))
-    monkeypatch.setattr(kept, "_maintaining", lambda self, update, tables: update)
+    monkeypatch.setattr(Upkeep, "__call__", lambda self, body: body)
     assert verified(MODELS / f"{model}.sfl", only=["sweep"], trials=500).failed == ("sweep",)
     assert verified(MODELS / f"{model}.sfl", only=["sweep"], trials=100, optimize=False).ok
 

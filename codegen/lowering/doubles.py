@@ -23,13 +23,13 @@ _MAX_MULTIPLIED_OUT = 4
 
 
 @contextmanager
-def with_doubles(code: Expressions, condition: str) -> Iterator[Doubles]:
-    """A branch that numba leaves out while the argument `doubles` is None."""
+def rare_branch(code: Expressions, condition: str) -> Iterator[None]:
+    """numba leaves it out while the argument `doubles` is None."""
     with code.branch(condition):
         with code.branch(f"{code.input('doubles')} is None"):
             code.do("raise NeedsDoubles")
         with code.otherwise(), code.unhoisted():
-            yield Doubles(code)
+            yield
 
 
 def unless_in_doubt(code: Expressions, node: Expr) -> str:
@@ -37,8 +37,8 @@ def unless_in_doubt(code: Expressions, node: Expr) -> str:
     # The size comes first, since the value can then use its terms again.
     size, plain, (formula,) = code.value(node.args[1]), code.value(node.args[0]), node.args[2].args
     test, result = node.data.replace("unless", "is"), code.variable("watched", plain)
-    with with_doubles(code, f"{test}({result}, {size})") as doubles:
-        code.do(f"{result} = {doubles.value(formula)}.real")
+    with rare_branch(code, f"{test}({result}, {size})"):
+        code.do(f"{result} = {Doubles(code).value(formula)}.real")
         code.do(f"{result} = math.nan if {test}({result}, {size} * DOUBLE_GAIN) else {result}")
     return result
 

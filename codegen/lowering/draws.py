@@ -28,7 +28,7 @@ from codegen.algebra.nodes import (
     size_of,
 )
 from codegen.lowering import ir
-from codegen.lowering.doubles import with_doubles
+from codegen.lowering.doubles import Doubles, rare_branch
 from codegen.lowering.expressions import Expressions
 from codegen.lowering.kept_logs import clipped, logs_of
 from typing_rules.distributions import Support
@@ -179,7 +179,7 @@ def draw_finite(code: Expressions, update: steps.DrawFinite) -> None:
         doubts = [f"not {in_safe_range(total)}"] if update.factor is not ONE or update.watch else []
         doubts += [f"abs({top}) + {code.value(update.watch[0])} > LARGE_TERMS"] if update.watch else []
         if doubts:
-            with code.branch(" or ".join(doubts)):
+            with rare_branch(code, " or ".join(doubts)) if update.watch else code.branch(doubts[0]):
                 code.do(f"{total} = {from_logs(code, update, weights)}")
     else:
         total = code.variable("total", from_logs(code, update, weights))
@@ -219,10 +219,14 @@ def from_logs(code: Expressions, update: steps.DrawFinite, weights: str) -> str:
         size, (formula,) = code.value(update.watch[0]), update.watch[1].args
         if "pivot" in formula.ops:
             size = code.variable("size", f"2 * LARGE_TERMS if has_nan({weights}) else {size}")
-        with with_doubles(code, f"is_close_call({weights}, 1.0 * {size})") as doubles:
+        close = f"is_close_call({weights}, 1.0 * {size})"
+        with (
+            code.branch(close) if isinstance(update, steps.DrawProduct) else rare_branch(code, close),
+            code.unhoisted(),
+        ):
             precise = code.buffer("double_weights", [size_of(update.value)], "np.complex128")
             with code.loops([update.value], TRUE):
-                code.do(f"{precise}[{code.value(update.value)}] = {doubles.value(formula)}")
+                code.do(f"{precise}[{code.value(update.value)}] = {Doubles(code).value(formula)}")
             code.do(f"relative_to_greatest({precise}, {weights}, 1.0 * {size})")
     return f"accumulate_logs({weights})"
 

@@ -9,17 +9,20 @@ import json
 import math
 import os
 import re
+import signal
 import sys
 import time
 from collections import Counter, defaultdict, deque
-from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, nullcontext
+from multiprocessing import Pool
 from pathlib import Path
 
 from codegen.algebra.memory import forget_all
-from tests.arithmetic.outcome import FAILURES, STATUSES
+from tests.arithmetic.outcome import FAILURES, STATUSES, Outcome
 
 SHARES = {"sfl": 0.7, "stan": 0.15, "prob": 0.15}  # of the programs, when no language is named
 BATCH = 50
+MOST_SECONDS = 20  # of CPU, for a trial without numba
 BATCHES_A_PROCESS = 40  # numba never frees what it has compiled
 
 
@@ -35,6 +38,33 @@ def _digest(text):
     return hashlib.blake2b(text.encode(), digest_size=8).digest()
 
 
+class _TooLong(BaseException):
+    """No trial may take this for an error of its program."""
+
+
+@contextmanager
+def _limited(seconds):
+    def stop(*_):
+        raise _TooLong
+
+    signal.signal(signal.SIGVTALRM, stop)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+
+
+def _tried(trials, seed, jit):
+    """The outcome, and whether numba did compile something: a module leaves short work to Python."""
+    compilations = importlib.import_module("numba.core.event").install_recorder if jit else lambda _: nullcontext()
+    try:
+        with _limited(MOST_SECONDS * (6 if jit else 1)), compilations("numba:compile") as recorder:
+            return trials.trial(seed, jit), bool(jit and recorder.buffer)
+    except _TooLong:
+        return Outcome("false-error", "the trial did not end in time", f"seed {seed}"), jit
+
+
 def run_batch(language, seeds, compiled):
     """The first seeds of the batch's first `compiled` texts run under numba."""
     trials, rows = trials_of(language), []
@@ -43,10 +73,10 @@ def run_batch(language, seeds, compiled):
     apart = getattr(trials, "SEEDS_A_TEXT", 1)
     for seed in seeds:
         start, jit = time.process_time(), compiled > 0 and seed % apart == 0
-        status, detail, program = trials.trial(seed, jit)
-        compiled -= jit and status not in ("skipped", "refused")
+        (status, detail, program), used_numba = _tried(trials, seed, jit)
+        compiled -= used_numba and status not in ("skipped", "refused")
         digests = _digest(program), _digest(program.partition("--- data")[0])
-        rows.append((seed, jit, status, kind_of(detail), *digests, time.process_time() - start))
+        rows.append((seed, jit, used_numba, status, kind_of(detail), *digests, time.process_time() - start))
     return rows
 
 
@@ -73,7 +103,7 @@ class Tally:
 
     def add(self, rows, compiled):
         self.pending, self.pending_compiled = self.pending - len(rows), self.pending_compiled - compiled
-        for seed, jit, status, kind, program, text, seconds in rows:
+        for seed, jit, used_numba, status, kind, program, text, seconds in rows:
             self.statuses[status] += 1
             self.seconds[jit] += seconds
             if status != "right":
@@ -81,7 +111,7 @@ class Tally:
             if status in ("right", *FAILURES):
                 self.programs.add(program)
                 self.texts.add(text)
-                self.compiled.update([program] * jit)
+                self.compiled.update([program] * used_numba)
 
     def figures(self):
         counts = {name: len(getattr(self, name)) for name in ("programs", "texts", "compiled")}
@@ -101,17 +131,17 @@ class Tally:
 
 def run(tallies, jobs, seconds):
     deadline, pending = time.monotonic() + seconds, deque()
-    with ProcessPoolExecutor(jobs, max_tasks_per_child=BATCHES_A_PROCESS) as pool:
+    with Pool(jobs, maxtasksperchild=BATCHES_A_PROCESS) as pool:
         for batches in itertools.count(1):
             while len(pending) < 2 * jobs - 1 and time.monotonic() < deadline:
                 if (tally := min(tallies, key=lambda tally: tally.progress)).progress >= 1:
                     break
                 batch = tally.next_batch()
-                pending.append((tally, batch[2], pool.submit(run_batch, *batch)))
+                pending.append((tally, batch[2], pool.apply_async(run_batch, batch)))
             if not pending:
                 return
             tally, compiled, future = pending.popleft()
-            tally.add(future.result(), compiled)
+            tally.add(future.get(timeout=3600), compiled)
             if batches % 40 == 0:
                 print("\n".join(tally.report() for tally in tallies), file=sys.stderr, flush=True)
 

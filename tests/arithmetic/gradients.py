@@ -7,7 +7,7 @@ from tests.arithmetic.laws import Undefined, log, logistic, mp
 from tests.arithmetic.syntax import Law
 
 _STEP = mp.mpf(2) ** -80
-_ROUGH = 0.02  # a gradient only steers, so one through a matrix may use pivots that have kept two digits
+_DECISIVE = 1e3  # a larger change of the log density only decides, so its side is all that matters
 
 
 def _bounds(oracle, key, state):
@@ -78,7 +78,6 @@ def check_glide(judge, glide, compile_with=None):
         state = glide.state | {key: value for key, (value, _) in pairs.items()}
         return judge.marginal(oracle, state) + sum(jacobian for _, jacobian in pairs.values())
 
-    slack = _ROUGH if any(item.name == "w" for item in judge.program.hidden) else 0
     here = glide.position[: glide.size].tolist()
     if judge.program.target.name == "tiny":  # such shapes put their mass this far out
         first = slots[next(key for key in slots if key[0] != "tiny")].start
@@ -95,9 +94,7 @@ def check_glide(judge, glide, compile_with=None):
             return [(true(oracle, here, n, step) - true(oracle, here, n, -step)) / (2 * step) * width]
 
         if mp.isfinite(curvature):
-            judge.compare(
-                "a gradient", [gradient[n] * width], slope, f"coordinate {n} of {here}, times {width:.3g}", slack
-            )
+            judge.compare("a gradient", [gradient[n] * width], slope, f"coordinate {n} of {here}, times {width:.3g}")
             there[n] += min(width, 1) * judge.random.uniform(-1, 1)
     try:
         true(judge.oracle, there)
@@ -105,4 +102,6 @@ def check_glide(judge, glide, compile_with=None):
         return
     # The density is used up to a constant, so its own rounding is no excuse.
     ratio, where = [computed(there)[0] - value], f"from {here} to {there}"
+    if abs(exact := true(judge.oracle, there) - level) > _DECISIVE and ratio[0] / exact * abs(exact) > _DECISIVE:
+        return
     judge.compare("the density under nuts", ratio, lambda oracle: [true(oracle, there) - true(oracle, here)], where)

@@ -20,6 +20,10 @@ class Wrong(Exception):
     """The first line names the kind of disagreement."""
 
 
+class Lost(Exception):
+    """The module has counted a ratio as undefined, which a run warns of."""
+
+
 class Judge:
     def __init__(self, program, oracle, state, random):
         self.program, self.oracle, self.state, self.random = program, oracle, state, random
@@ -64,9 +68,9 @@ class Judge:
                 return True
         return False
 
-    def compare(self, what, computed, quantity, where="", slack=0):
+    def compare(self, what, computed, quantity, where=""):
         def near(truth, tolerances):
-            return all(a == b or abs(a - b) <= t + slack for a, b, t in zip(computed, truth, tolerances, strict=True))
+            return all(a == b or abs(a - b) <= t for a, b, t in zip(computed, truth, tolerances, strict=True))
 
         if not self.agrees(quantity, near):
             raise self.wrong(what, computed, where)

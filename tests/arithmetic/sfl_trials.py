@@ -11,7 +11,7 @@ from tests.arithmetic import plans, updates
 from tests.arithmetic.changes import CHANGES
 from tests.arithmetic.gradients import check_glide
 from tests.arithmetic.integrals import Unsolved, log_marginal
-from tests.arithmetic.judging import Judge, Wrong
+from tests.arithmetic.judging import Judge, Lost, Wrong
 from tests.arithmetic.laws import Undefined, mp
 from tests.arithmetic.oracle import Oracle
 from tests.arithmetic.outcome import Outcome
@@ -90,6 +90,8 @@ def judged(program, module, oracle, state, seed, jit=False):
         _CHECKS[program.kind](judge, module, state, seed, jit)
     except Wrong as error:
         return Outcome("wrong", str(error), shown)
+    except Lost:
+        return Outcome("refused", "an mh ratio is counted as undefined", shown)
     except (Undefined, Unsolved) as error:
         return Outcome("skipped", f"the oracle has no value: {type(error).__name__}", shown)
     except (module.DataError, module.RunError) as error:

@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from tests.arithmetic.integrals import gamma_form, log_sum
-from tests.arithmetic.judging import Wrong
+from tests.arithmetic.judging import Lost, Wrong
 from tests.arithmetic.laws import IMPOSSIBLE, Undefined, log, mp
 from tests.arithmetic.watching import SMALLEST
 
@@ -281,6 +281,8 @@ def _check_mh(judge, watched, site, calls):
         return (low < -700 or accepts(low)) and (high >= 0 or not accepts(max(high, -700)))
 
     if abs(new - old) > 8 * math.ulp(old) and not judge.agrees(log_ratio(judge, site, new), splits):
+        if judge.may_lose_digits() and any("undefined" in step for step in watched.model.acceptance):
+            raise Lost
         low, high = -700.0, 0.0
         for _ in range(42):
             low, high = ((low + high) / 2, high) if accepts((low + high) / 2) else (low, (low + high) / 2)

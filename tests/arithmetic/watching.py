@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -75,6 +75,14 @@ class Tape(np.random.Generator):
             value = SMALLEST * mp.mpf(math.modf(0.618 * (len(self.calls) + 1))[0]) ** (1 / mp.mpf(shape))
         return float(self._given("gamma", shape, value))
 
+    def gamma_by(self, shape, sampler):
+        """At a huge shape the module makes its gamma draw from a normal one. The record holds the gamma."""
+        value = sampler(self, shape)
+        if self.calls[-1].kind != "normal":
+            return value
+        self.calls.pop()
+        return np.float64(self._given("gamma", shape, value))
+
 
 class Glide(NamedTuple):
     """What `nuts` was given, and the state then."""
@@ -118,7 +126,13 @@ class Watched:
 
     def call(self, *args):
         self.module.nuts = self._visit
-        return self.model.call(ENTRY, *args)
+        sampler = vars(self.module).get("draw_gamma")
+        if sampler and isinstance(self.tape, Tape):
+            self.module.draw_gamma = partial(Tape.gamma_by, sampler=sampler)
+        try:
+            return self.model.call(ENTRY, *args)
+        finally:
+            self.module.draw_gamma = sampler
 
     def _visit(self, density, arguments, size, position, *_):
         copies = tuple(item.copy() if isinstance(item, np.ndarray) else item for item in arguments)

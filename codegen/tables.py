@@ -28,7 +28,7 @@ from codegen.algebra.nodes import (
 )
 from codegen.algebra.rewrite import bind
 
-_MAX_COUNTED_BITS = 8  # of a term whose sums are kept in integers
+MAX_COUNTED_BITS = 8  # of a term whose sums are kept in integers
 _MOST_ORDERS = 24  # past this, two equal statistics may each get a table
 
 
@@ -246,5 +246,5 @@ def _values(statistic: Statistic) -> Values:
     if not is_whole(amount):
         return REAL
     if interval(amount)[0] >= 0:
-        return COUNT if bits(amount) <= _MAX_COUNTED_BITS else TOTAL
-    return INTEGER if bits(amount) <= _MAX_COUNTED_BITS else REAL
+        return COUNT if bits(amount) <= MAX_COUNTED_BITS else TOTAL
+    return INTEGER if bits(amount) <= MAX_COUNTED_BITS else REAL

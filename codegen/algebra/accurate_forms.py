@@ -10,8 +10,8 @@ from itertools import permutations
 from codegen.algebra.arithmetic import Weighted, call, factors, is_call, log, power_product, terms, weighted_sum
 from codegen.algebra.bounds import interval, is_whole
 from codegen.algebra.memory import remembered
-from codegen.algebra.nodes import ONE, Expr, make
-from codegen.algebra.special_values import FINITE, NOT_NEGATIVE, meets
+from codegen.algebra.nodes import ONE, REAL, Expr, Role, make, with_role
+from codegen.algebra.special_values import FINITE, NOT_NEGATIVE, Special, meets
 
 
 @remembered
@@ -21,10 +21,8 @@ def accurate_form(expr: Expr) -> Expr:
         return _without_cancelling_pair(terms(expr)) or expr
     if expr.op == "call" and expr.data in ("log", "log_probability"):
         return _log_near_one(expr.data, expr.args[0]) or expr
-    if is_call(expr, "pow") and _is_near_one(expr.args[0]) and meets(expr.args[0], NOT_NEGATIVE):
-        return make("call", "exp", (call("times", expr.args[1], log(expr.args[0])),))
-    if expr.op == "mul" and len(expr.args) == 1 and expr.data[1][0] > 64 and _is_near_one(expr.args[0]):
-        return accurate_form(make("call", "pow", (expr.args[0], ONE * expr.data[1][0]))) if _is_chance(expr) else expr
+    if (power := _as_power(expr)) and _is_near_one(power[0]) and (power[1].op != "number" or power[1].data > 64):
+        return call("power_of_rest", 1 - power[0], *power)
     if expr.op == "mul" and _is_share_of_exponentials(expr):
         return make("call", "exp", (weighted_sum((log(base), exponent) for base, exponent in factors(expr)),))
     return expr
@@ -41,8 +39,10 @@ def _is_near_one(expr: Expr) -> bool:
     return expr.op == "add" and expr.data[0] == 1 and not is_whole(expr)
 
 
-def _is_chance(expr: Expr) -> bool:
-    return all(interval(base)[0] >= 0 and interval(base)[1] <= 1 for base, _ in factors(expr))
+def _as_power(expr: Expr) -> tuple[Expr, Expr] | None:
+    if expr.op == "mul" and len(expr.args) == 1:
+        return expr.args[0], ONE * expr.data[1][0]
+    return (expr.args[0], expr.args[1]) if is_call(expr, "pow") else None
 
 
 def _log_near_one(name: str, value: Expr) -> Expr | None:
@@ -62,20 +62,18 @@ def _complement(value: Expr) -> Expr | None:
         return -call("expm1", value.args[0])
     if is_call(value, "logistic"):
         return call("logistic", -value.args[0])
-    if is_call(value, "pow") and meets(value.args[0], NOT_NEGATIVE):
-        return -call("expm1", call("times", value.args[1], log(value.args[0])))
+    if (power := _as_power(value)) and (value.op == "call" or _complement_of_factor(power[0])):
+        return call("complement_of_power", 1 - power[0], *power)
     if value.op != "mul":
         return None
     for whole in (base for base, exponent in factors(value) if exponent == -1 and base.op == "add"):
         if len(terms(remainder := whole - value * whole)) < len(terms(whole)):
             return remainder / whole
     (base, exponent), *others = factors(value)
-    if others:
-        first, rest = (_complement_of_factor(power_product(group)) for group in ([(base, exponent)], others))
-        return first and rest and first + base**exponent * rest
-    if _complement_of_factor(base) is None or not meets(base, NOT_NEGATIVE):
+    if not others:
         return None
-    return -call("expm1", log(base) * exponent)
+    first, rest = (_complement_of_factor(power_product(group)) for group in ([(base, exponent)], others))
+    return first and rest and first + base**exponent * rest
 
 
 def _complement_of_factor(value: Expr) -> Expr | None:
@@ -95,8 +93,24 @@ def _difference(a: Expr, b: Expr) -> Expr | None:
         return _complement(b)
     if is_call(a, "logistic") and is_call(b, "logistic"):
         return call("logistic_gap", a.args[0], b.args[0], a.args[0] - b.args[0])
+    if is_call(a, "exp") and is_call(b, "exp"):
+        return call("exp_gap", a.args[0], b.args[0], a.args[0] - b.args[0])
     if is_call(a, "lgamma") and is_call(b, "lgamma"):
         gap = a.args[0] - b.args[0]
         if len(terms(gap)) < len(terms(a.args[0])) >= len(terms(b.args[0])):
             return call("log_rising", b.args[0], gap, a.args[0])
     return None
+
+
+def cancelling_counts(parts: list[Weighted]) -> list[Weighted]:
+    """They are subtracted first, and exactly, so that a small prior beside them is not rounded away."""
+    counts = [(term, weight) for term, weight in parts if is_whole(term) and (term is not ONE or weight % 1 == 0)]
+    signs = {(weight > 0) == (interval(term)[0] >= 0) for term, weight in counts}
+    return counts if len(signs) == 2 and len(counts) < len(parts) else []
+
+
+def may_overflow(value: Expr) -> bool:
+    """A table of reals may be a sum of powers."""
+    if any(table.data.values == REAL for table in with_role(value, Role.TABLE)):
+        return True
+    return not value.ops.isdisjoint(("exp", "pow")) and not meets(value, Special.OVERFLOW)

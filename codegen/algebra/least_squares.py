@@ -59,8 +59,9 @@ def solved_residual(node: Expr, *, guarded: bool = False) -> Expr:
     value = form.at_origin - form.inverse_norm(form.pull)
     if not guarded:
         return value
+    size = form.at_origin * (1 + form.condition() / 1000)
     # The difference needs tables alone, but loses its digits far from zero. The squares themselves do not.
-    return call("unless_cancelled", value, form.at_origin, substitute(prior + rest, {x: form.centre()}))
+    return call("unless_cancelled", value, size, substitute(prior + rest, {x: form.centre()}))
 
 
 BUILDERS["residual"] = lambda symbols, _, args: residual(*symbols, *args)

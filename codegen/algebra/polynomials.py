@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import cache
 
-from codegen.algebra.arithmetic import add, factors, terms, weighted_sum
+from codegen.algebra.arithmetic import add, factors, is_call, terms, weighted_sum
 from codegen.algebra.conditions import choose, same_indices, when
 from codegen.algebra.nodes import ONE, ZERO, Expr, Indices
 from codegen.algebra.rewrite import bind, substitute, unbind
@@ -21,6 +21,8 @@ def degree(expr: Expr, x: Expr) -> float:
         if not node.mentions(linear) or node.op == "symbol":
             return float(node in linear)
         if node.op == "at" and not any(position.mentions(linear) for position in node.args[1:]):
+            return visit(node.args[0])
+        if is_call(node, "provided"):
             return visit(node.args[0])
         if node.op == "table":
             linear.add(node.binders[0])
@@ -51,6 +53,8 @@ def derivative(polynomial: Expr, x: Expr, at: Indices = ()) -> Expr:
                 return when(same_indices(node.args[1:], at), ONE)
             case "at":
                 return visit(node.args[0])[node.args[1:]]
+            case "call" if node.data == "provided":
+                return visit(node.args[0])
             case "table":
                 symbols, (body,) = unbind(node)
                 linear.add(symbols[0])

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from functools import reduce
 
-from codegen.algebra.arithmetic import Weighted, call, factors, power_product
-from codegen.algebra.bounds import is_constant, is_whole
+from codegen.algebra.arithmetic import Weighted, call, factors, power_product, weighted_sum
+from codegen.algebra.bounds import is_constant, is_whole, may_vanish
 from codegen.algebra.nodes import Expr
 from codegen.algebra.special_values import FINITE, FITS_A_FLOAT, Special, meets
 
@@ -27,3 +27,10 @@ def _needs_guard(zero: Expr, other: Weighted) -> bool:
     """Against mere overflow, only for what is often exactly zero: a datum, a count or an empty sum."""
     is_often_zero = is_constant(zero) or is_whole(zero) or zero.op in ("sum", "at", "running")
     return not meets(power_product([other]), FITS_A_FLOAT if is_often_zero else FINITE)
+
+
+def zeros_beside_undefined(parts: list[Weighted]) -> Expr | None:
+    """Where one law is zero, another's parameters need not be in range, and the density is zero all the same."""
+    zeros = [part for part in parts if part[1] > 0 and may_vanish(part[0])]
+    undefined = (term for term, weight in parts if (term, weight) not in zeros and not meets(term, Special.NAN))
+    return weighted_sum(zeros) if zeros and not all(map(is_constant, undefined)) else None

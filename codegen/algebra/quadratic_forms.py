@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from codegen.algebra.arithmetic import call, log
+from codegen.algebra.arithmetic import HALF, call, log
 from codegen.algebra.arrays import row, table
 from codegen.algebra.conditions import at_most, choose, equal, is_zero_where, less, when
-from codegen.algebra.nodes import REAL, TRUE, ZERO, Expr, index, local
+from codegen.algebra.nodes import ONE, REAL, TRUE, ZERO, Expr, index, local
 from codegen.algebra.polynomials import derivative
 from codegen.algebra.rewrite import substitute
 from codegen.algebra.sums import total
@@ -62,7 +62,7 @@ class QuadraticForm:
 
     def log_determinant(self) -> Expr:
         j = index(self._size)
-        return total([j], TRUE, log(self._pivot(j)))
+        return call("provided", total([j], TRUE, log(self._pivot(j))), call("pivot", ONE, self.condition()))
 
     def inverse_norm(self, vector: Expr) -> Expr:
         """v' H^-1 v."""
@@ -74,4 +74,17 @@ class QuadraticForm:
         r, s, itself = index(self._size), index(self._size), local("solved", REAL, (self._size,))
         j, k = self._size - 1 - r, self._size - 1 - s
         known = total([s], self._precedes(s, r), self._entry(self._eliminated, j, k) * itself[s])
-        return row([r], table(itself, [r], (self._forward(self.pull)[j] - known) / self._pivot(j))[j])
+        solved = table(itself, [r], (self._forward(self.pull)[j] - known) / self._pivot(j))
+        return row([r], call("provided", solved[j], self._accuracy()))
+
+    def condition(self) -> Expr:
+        """About how many times elimination magnifies a rounding error. Each pivot hands its own on."""
+        i, j, errors = index(self._size), index(self._size), local("errors", REAL, (self._size,))
+        inherited = (self._entry(self._eliminated, i, j) / self._pivot(i)) ** 2 * errors[i]
+        error = table(errors, [j], self._matrix[j, j] + total([i], self._precedes(i, j), inherited))
+        return call("abs", total([j], TRUE, (error[j] / self._pivot(j)) ** 2) / self._size) ** HALF
+
+    def _accuracy(self) -> Expr:
+        """A pivot that is lost if H is ill-conditioned, and the data so far from zero that the centre would suffer."""
+        kept = call("abs", self.at_origin - self.inverse_norm(self.pull)) / call("abs", self.at_origin)
+        return call("pivot", (10**5 * kept + ONE / 10**5) / self.condition(), ONE)

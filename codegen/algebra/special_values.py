@@ -128,7 +128,7 @@ def _of_call(name: str, args: tuple[Expr, ...]) -> Special:
             return first & Special.NEGATIVE | negative | zero | pole | inherited | Special.OVERFLOW
         case "float_quotient":
             return _ANY_SIGN | inherited | (Special.NONE if meets(args[1], Special.ZERO) else FINITE)
-        case "unless_cancelled" | "unless_imprecise" | "unless_undecided" | "pivot":
+        case "unless_cancelled" | "unless_imprecise" | "unless_undecided" | "pivot" | "provided":
             return _ANY_SIGN | first
         case "infinity":
             return Special.INFINITE

@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import reduce
 from typing import TYPE_CHECKING
 
+from codegen.algebra.accurate_forms import accurate_form
 from codegen.algebra.arithmetic import HALF, factors, terms
 from codegen.algebra.bounds import may_vanish
 from codegen.algebra.conditions import COMPARISONS, negation
@@ -65,7 +66,11 @@ class Doubles:
             case _ if bits(expr) <= 53:
                 return self._from_float(code.value(expr))
             case "add":
-                return reduce(lambda a, b: self._call("sum", a, b), [self._term(*part) for part in terms(expr)])
+                value = reduce(lambda a, b: self._call("sum", a, b), [self._term(*part) for part in terms(expr)])
+                if accurate_form(expr) is expr or "lgamma" in expr.ops or expr.height:
+                    return value
+                # A tiny chance has more digits in the form that floats take for it.
+                return code.temporary(f"{value} if abs({value}.real) > 1e-17 else complex({code.value(expr)}, 0.0)")
             case "mul":
                 return reduce(lambda a, b: self._call("product", a, b), [self._power(*part) for part in factors(expr)])
             case "call":
@@ -121,6 +126,9 @@ class Doubles:
         if name in ("not_negative", "if_not_negative"):
             value, otherwise = self.value(args[0]), "0j" if name == "not_negative" else "complex(math.nan)"
             return self._code.temporary(f"{value} if {value}.real >= 0 else {otherwise}")
+        if name == "provided":
+            value, pivot = map(self.value, args)
+            return self._code.temporary(f"{pivot} if math.isnan({pivot}.real) else {value}")
         if name == "times":
             return self._call("product", *map(self.value, args))
         if read := self._code.keeps_log(expr):

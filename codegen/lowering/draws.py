@@ -138,6 +138,7 @@ def draw_from_law(code: Expressions, step: steps.Draw, *, with_logs: bool = Fals
         if (valid := valid_parameters(node, SLACK)) is not TRUE:
             with code.branch(f"not {code.value(valid)}"):
                 message = f"a parameter of the {family.name} that {step.subject} is drawn from is out of range"
+                message += ", or has lost its digits" * (code.module.guards_products and "pivot" not in node.ops)
                 code.emit(fail(step.span, message + LOST_PIVOT * ("pivot" in node.ops)))
         drawn = family.draw((LogSampling if with_logs else Sampling)(code, size), *formula_arguments(node)[1:])
         if with_logs:

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-from codegen.algebra.accurate_forms import accurate_form
+from codegen.algebra.accurate_forms import accurate_form, cancelling_counts, may_overflow
 from codegen.algebra.arithmetic import HALF, call, factors, power_product, sides, terms, weighted_sum
-from codegen.algebra.bounds import interval, is_constant, is_whole, may_vanish, values_of
+from codegen.algebra.bounds import is_whole, may_vanish, values_of
 from codegen.algebra.conditions import all_of, at_most, conjuncts, implies, less, negation
 from codegen.algebra.integers import is_integer
 from codegen.algebra.integrals import open_integral
 from codegen.algebra.nodes import ONE, TRUE, ZERO, Expr, Rational, Role, index, magnitude, size_of, with_role
-from codegen.algebra.products import guarded
+from codegen.algebra.products import guarded, zeros_beside_undefined
 from codegen.algebra.rewrite import bind, subtrees, unbind
-from codegen.algebra.special_values import Special, is_positive, meets
+from codegen.algebra.special_values import is_positive
 from codegen.algebra.sums import split_linear
 from codegen.algebra.verbatim import OPERATIONS
 from codegen.lowering import ir
@@ -107,6 +107,8 @@ class Expressions(Scopes):
                 if expr.data == OPERATIONS["/"] and (expr.args[1].op != "number" or expr.args[1] is ZERO):
                     operands[1] = f"np.float64({self.value(expr.args[1])})"
                 return self.temporary(_OPERATORS[expr.data].format(*operands))
+            case "call" if expr.data == "log" and self.module.guards_products and may_overflow(expr.args[0]):
+                return self.temporary(f"log_unless_overflown({self.value(expr.args[0])})")
             case "call":
                 function = _HELPERS.get(expr.data, expr.data)
                 return self.temporary(f"{function}({', '.join(map(self.value, expr.args))})")
@@ -173,9 +175,9 @@ class Expressions(Scopes):
 
     def _sum_of_terms(self, expr: Expr) -> str:
         parts = terms(expr)
-        if self.module.guards_products and (zeros := _zeros_beside_undefined(parts)):
+        if self.module.guards_products and (zeros := zeros_beside_undefined(parts)):
             return self.temporary(f"unless_zero({self.value(zeros)}, {self.value(expr - zeros)})")
-        outer = _cancelling_counts(parts) or self._hoistable(parts, expr)
+        outer = cancelling_counts(parts) or self._hoistable(parts, expr)
         parts = [part for part in parts if part not in outer]
         codes = [("+", self.value(weighted_sum(outer)))] if outer else []
         sums = [(t, w) for t, w in parts if t.op == "sum" and self.home(t) == self.home(expr) and not self.known(t)]
@@ -351,20 +353,6 @@ class Expressions(Scopes):
             yield
             self.do(f"{more} = advance({name}.ravel(), {digits})")
         self.emit(ir.While(more, tuple(body)))
-
-
-def _cancelling_counts(parts: list[tuple[Expr, Rational]]) -> list[tuple[Expr, Rational]]:
-    """They are subtracted first, and exactly, so that a small prior beside them is not rounded away."""
-    counts = [(term, weight) for term, weight in parts if is_whole(term) and (term is not ONE or weight % 1 == 0)]
-    signs = {(weight > 0) == (interval(term)[0] >= 0) for term, weight in counts}
-    return counts if len(signs) == 2 and len(counts) < len(parts) else []
-
-
-def _zeros_beside_undefined(parts: list[tuple[Expr, Rational]]) -> Expr | None:
-    """Where one law is zero, another's parameters need not be in range, and the density is zero all the same."""
-    zeros = [part for part in parts if part[1] > 0 and may_vanish(part[0])]
-    undefined = (term for term, weight in parts if (term, weight) not in zeros and not meets(term, Special.NAN))
-    return weighted_sum(zeros) if zeros and not all(map(is_constant, undefined)) else None
 
 
 def _bound(condition: Expr, symbol: Expr) -> tuple[int, Expr] | None:

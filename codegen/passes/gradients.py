@@ -31,6 +31,7 @@ PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "logistic": lambda y, x: (y * call("logistic", -x),),
     "not_negative": lambda y, x: (ONE,),
     "if_not_negative": lambda y, x: (ONE,),
+    "provided": lambda y, value, pivot: (ONE, ZERO),
     "pivot": lambda y, left, entry: (ONE, ZERO),
     "times": lambda y, a, b: (b, a),
     "float_sum": lambda y, a, b: (ONE, ONE),

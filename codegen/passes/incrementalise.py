@@ -41,7 +41,16 @@ from codegen.algebra.sums import eliminate_pins, split_linear, total
 from codegen.passes.fallbacks import counted, usually_scans
 from codegen.passes.grouping import Grouping, still_key
 from codegen.passes.rounding import Use, with_sign_of
-from codegen.passes.statistics import Lookup, NoTable, as_lookup, is_bound_by_an_axis, is_loose, separated, shape_key
+from codegen.passes.statistics import (
+    Lookup,
+    NoTable,
+    as_lookup,
+    is_bound_by_an_axis,
+    is_loose,
+    separated,
+    shape_key,
+    with_differences_joined,
+)
 from codegen.passes.upkeep import Upkeep, hits_of
 from codegen.steps import Block, Step, Update
 from codegen.tables import Statistic, Tables, key_size
@@ -105,6 +114,12 @@ class Incremental:
                 return original
             if (original.op, original.data) == ("call", "unless_cancelled"):
                 return call(original.data, *(visit(arg, use) for arg in original.args[:2]), original.args[2])
+            if (
+                original.op == "add"
+                and use is not Use.DOUBLED
+                and (joined := with_differences_joined(original)) is not original
+            ):
+                return visit(joined, use)
             node = map_children(original, lambda child: visit(child, use.of_child(original)), opened)
             if node.op != "sum" or not use.allows_table(node, self._moving):
                 return node

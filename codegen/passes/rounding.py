@@ -9,6 +9,7 @@ from codegen.algebra.bounds import interval, is_whole
 from codegen.algebra.conditions import COMPARISONS
 from codegen.algebra.integers import bits
 from codegen.algebra.nodes import Expr, Role, with_role
+from codegen.tables import MAX_COUNTED_BITS
 
 
 class Use(Enum):
@@ -31,7 +32,7 @@ class Use(Enum):
     def allows_table(self, summation: Expr, moving: frozenset[Expr]) -> bool:
         """A table adds in another order. Only a continuous unknown makes a tie with what is compared impossible."""
         if self is Use.DOUBLED:
-            return bits(summation.args[1]) <= 53
+            return bits(summation.args[1]) <= MAX_COUNTED_BITS
         if self is not Use.COMPARED or is_whole(summation):
             return True
         unknowns = summation.free & moving

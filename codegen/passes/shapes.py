@@ -20,7 +20,8 @@ from codegen.algebra.least_squares import residual, solved_residual
 from codegen.algebra.linear import fixed_part, pieces, varying_part
 from codegen.algebra.nodes import ONE, REAL, TRUE, ZERO, Expr, Rational, index, local, magnitude
 from codegen.algebra.polynomials import degree, derivative, vertex
-from codegen.algebra.rewrite import substitute, subtrees, transform
+from codegen.algebra.quadratic_forms import QuadraticForm
+from codegen.algebra.rewrite import substitute, subtrees, transform, unbind
 from codegen.algebra.special_values import is_positive
 from codegen.algebra.sums import total
 from typing_rules.distributions import HALF_LOG_TAU, LOG_PI
@@ -69,8 +70,31 @@ def _matched(log_density: Expr, x: Expr) -> Shape | None:
     shape = next(filter(None, (rule(varying, x, prior) for rule in _RULES[x.data.values.sort])), None)
     if shape and shape.law.data[0] == "normal" and follows_a_matrix(log_density, x):
         _, centre, spread = shape.law.args
-        return shape._replace(log_integral=substitute(log_density, {x: centre}) + HALF_LOG_TAU + log(spread))
+        magnified = _curvature(before_elimination(log_density, x), x) / _curvature(varying, x)
+        # As a pivot, it is lost once the centre has under twelve digits. The data may be that far from zero.
+        centre = call("provided", centre, call("pivot", ONE, 10**4 * call("abs", magnified)))
+        log_integral = substitute(log_density, {x: centre}) + HALF_LOG_TAU + log(spread)
+        return Shape(log_integral, law("normal", None, x, [centre, spread]), x)
     return shape and shape._replace(log_integral=shape.log_integral + fixed_part(expanded, [x]))
+
+
+def before_elimination(log_density: Expr, x: Expr) -> Expr:
+    """Its terms in x with no array's share taken out, and scaled up by what that array's elimination magnifies."""
+
+    def unreduced(node: Expr) -> Expr:
+        if node.op != "residual" or not node.binders[0].data.axes:
+            return solved_residual(node) if node.op == "residual" else node
+        (array,), (prior, rest) = unbind(node)
+        form = QuadraticForm(prior + rest, array)
+        return form.at_origin * form.condition()
+
+    whole = transform(log_density, lambda node: "residual" in node.ops and x in node.free, unreduced)
+    return varying_part(expand_laws_of(whole, x), [x])
+
+
+def _curvature(log_density: Expr, x: Expr) -> Expr:
+    shared, squares, _ = as_squares(log_density, x, ZERO)
+    return shared * vertex(squares, x)[0]
 
 
 def is_value(expr: Expr, x: Expr) -> bool:

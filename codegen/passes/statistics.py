@@ -5,21 +5,21 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import combinations, product
 
 from codegen.algebra.arithmetic import factors, multiply, terms
 from codegen.algebra.bounds import is_constant, may_vanish, values_of
 from codegen.algebra.conditions import all_of, at_most, choose, conjuncts, negation, when
 from codegen.algebra.integers import bits
 from codegen.algebra.nodes import ONE, ZERO, Expr, Indices, Role, canonical_order, index, is_closed, size_of, with_role
-from codegen.algebra.rewrite import substitute, subtrees
-from codegen.algebra.sums import split_linear
-from codegen.tables import CENTRE, Statistic
+from codegen.algebra.rewrite import bind, substitute, subtrees, unbind
+from codegen.algebra.sums import split_linear, total
+from codegen.algebra.verbatim import verbatim
+from codegen.tables import CENTRE, MAX_COUNTED_BITS, Statistic
 
 Shapes = frozenset[Indices]  # each as `shape_key` gives it
 Split = list[tuple[Expr, Expr]]  # Σ outside * inside
 _MOST_TABLES_FOR_A_SUM = 64
-_MAX_UNCENTRED_BITS = 8
 
 
 class NoTable(Exception):
@@ -38,6 +38,24 @@ def is_loose(expr: Expr, symbols: Sequence[Expr]) -> bool:
     return any(is_loose(part, symbols) for part in parts)
 
 
+def with_differences_joined(expr: Expr) -> Expr:
+    """The normal form parts Σ (n - k) into two sums, whose difference may be all rounding. This joins such pairs."""
+    sums = [
+        (term, weight) for term, weight in terms(expr) if term.op == "sum" and bits(term.args[1]) > MAX_COUNTED_BITS
+    ]
+    for (first, weight), (second, other_weight) in combinations(sums, 2):
+        symbols, (guard, body) = unbind(first)
+        others, (other_guard, other_body) = unbind(second)
+        if weight != -other_weight or bind("sum", symbols, (guard,)) is not bind("sum", others, (other_guard,)):
+            continue
+        bodies = body, substitute(other_body, dict(zip(others, symbols, strict=True)))
+        # What would have been multiplied out stays apart.
+        if not any(b.height or may_vanish(b) or (is_loose(b, symbols) and b.op != "call") for b in bodies):
+            joined = total(symbols, guard, verbatim("()", bodies[0] - bodies[1]))
+            return with_differences_joined(expr + (joined - first + second) * weight)
+    return expr
+
+
 def separated(body: Expr, symbols: Indices, centre: Callable[[Expr], tuple[Expr, Expr]]) -> tuple[Split, bool]:
     """The body as a polynomial in what lies outside the sum, and whether that multiplies out a product of sums.
 
@@ -51,7 +69,7 @@ def separated(body: Expr, symbols: Indices, centre: Callable[[Expr], tuple[Expr,
             return parts
         moved: Split = []
         for outside, inside in parts:
-            within, without = centre(inside) if bits(inside) > _MAX_UNCENTRED_BITS else (ZERO, ZERO)
+            within, without = centre(inside) if bits(inside) > MAX_COUNTED_BITS else (ZERO, ZERO)
             moved += [(outside, inside - within), (outside * without, ONE)]
         return _collected(moved)
 

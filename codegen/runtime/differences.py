@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from codegen.runtime.numerics import digamma, lgamma, log, log_probability, logistic
+from codegen.runtime.numerics import digamma, exp, lgamma, log, log_probability, logistic, power
 
 LEAST_KEPT = 1e-7  # a difference below this share of its terms is computed again, another way
 STIRLING_FROM = 1e3
@@ -19,6 +19,20 @@ def pivot(left: float, entry: float) -> float:
     return np.float64(left if left >= 1e-8 * entry else math.nan)
 
 
+def provided(value: float, pivot: float) -> float:
+    return np.float64(pivot if math.isnan(pivot) else value)
+
+
+def log_unless_overflown(x: float) -> float:
+    """The log of a number that has overflowed may be quite modest, so it must not pass for infinite."""
+    return np.float64(math.nan) if x == math.inf else log(x)
+
+
+def exp_gap(a: float, b: float, gap: float) -> float:
+    """exp(a) - exp(b), where gap is a - b."""
+    return exp(b) * math.expm1(gap) if abs(gap) < 1 else exp(a) - exp(b)
+
+
 def log_of_rest(part: float, rest: float) -> float:
     """log(rest), where rest is 1 - part. Its rounding is put right where it is near 1, as log1p does more slowly."""
     near_one = abs(part) < 0.25
@@ -28,6 +42,17 @@ def log_of_rest(part: float, rest: float) -> float:
 
 def log_probability_of_rest(part: float, rest: float) -> float:
     return log_of_rest(part, rest) if rest > 0 else log_probability(rest)
+
+
+def power_of_rest(part: float, rest: float, exponent: float) -> float:
+    """rest^exponent, where rest is 1 - part."""
+    return exp(exponent * math.log1p(-part)) if abs(part) < 0.5 else power(rest, exponent)
+
+
+def complement_of_power(part: float, rest: float, exponent: float) -> float:
+    """1 - rest^exponent, where rest is 1 - part."""
+    log_power = exponent * log_of_rest(part, rest) if rest > 0 else math.inf
+    return np.float64(-math.expm1(log_power)) if log_power < 1 else 1 - power(rest, exponent)
 
 
 def logistic_gap(a: float, b: float, gap: float) -> float:

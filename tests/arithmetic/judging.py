@@ -45,6 +45,15 @@ class Judge:
             )
         return min(OF_TERMS * size, MOST_OF_TERMS)
 
+    @cached_property
+    def _rounding_of_residuals(self):
+        """Each side of a ratio rounds its own residuals, so a move that both sides share does not cancel."""
+        worst = 0
+        for key in (key for key in self.state if self.oracle.declared[key[0]].law):
+            family, parameters = self.oracle.law_of(key, self.state)
+            worst = max(worst, abs(self.state[key]) / parameters[1]) if family == "normal" else worst
+        return OF_TERMS * worst if self.eliminates else 0
+
     def may_lose_digits(self):
         """Whether an error may say so: huge terms cancel, or normal unknowns are eliminated together."""
         return self.eliminates or self._rounding_of_terms == MOST_OF_TERMS
@@ -61,7 +70,7 @@ class Judge:
                 except Undefined:  # an input lies on an edge
                     continue
                 moves = [m if a == b else max(m, abs(a - b)) for m, a, b in zip(moves, moved, truth, strict=True)]
-            least = self._rounding_of_terms if oracles else 0
+            least = self._rounding_of_terms + self._rounding_of_residuals if oracles else 0
             self.tolerances = [float(least + floor + FACTOR * move) for floor, move in zip(floors, moves, strict=True)]
             if test(truth, self.tolerances):
                 self.compared += any(t < max(BLUNT, 1e-6 * abs(v)) for t, v in zip(self.tolerances, truth, strict=True))

@@ -31,6 +31,7 @@ FUNCTIONS = {
     "log_add_exp": np.logaddexp,
     "doubled": lambda x: x,
     "misfit": np.abs,
+    "provided": lambda value, pivot: value,
     "pivot": lambda left, entry: left,
     "is_nan": np.isnan,
     "times": lambda a, b: _times(a, b),

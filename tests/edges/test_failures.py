@@ -175,3 +175,47 @@ def test_a_softmax_of_some_choices_has_its_gradient_far_from_zero():
     mean = np.average(grid, weights=density)
     spread = np.average((grid - mean) ** 2, weights=density) ** 0.5
     assert (slopes.mean(), slopes.std()) == pytest.approx((mean, spread), abs=spread / 4)
+
+
+def test_a_stiff_walk_far_from_zero_keeps_its_odds():
+    text = """model { domain T; variable Bool moves; variable Real[T] x, y; moves ~ flip(0.5);
+          x[t in T] ~ if (t == 0) { normal(0, 1e9) } else { normal(x[t - 1], 1e-4 * (1 + moves)) };
+          y[t in T] ~ normal(x[t], 1) }
+        def odds() : density(moves | y) = derive;"""
+    model = module_of(text).Model({"y": 1e9 + np.array([0.3, -1, 0.5])}, jit=False)
+    assert model.probabilities("odds")["moves"] == pytest.approx([0.5, 0.5], abs=1e-6)
+
+
+POOLED = """model { domain A; const Count[A] n; variable Unit p; variable Count[A] k; variable Bool next;
+  p ~ beta(1, 1); k[j in A] ~ binomial(n[j], p); next ~ flip(p) }
+def predict() : density(next | k) = derive;
+"""
+
+
+def test_a_few_misses_survive_among_more_trials_than_a_float_holds():
+    n = 5 * 10**15 + 1
+    model = module_of(POOLED).Model({"n": [n] * 3, "k": [n, n, n - 1], "next": False}, jit=False)
+    assert model.predict() == pytest.approx(np.log(2 / (3 * n + 2)), abs=1e-3)
+
+
+def test_a_difference_of_exponentials_keeps_its_digits():
+    text = """model { const Positive rate; variable Count n; n ~ poisson(1e18 * (exp(-rate) - exp(-3 * rate))) }
+        def likelihood() : density(n) = n();"""
+    assert module_of(text).Model({"rate": 1e-18, "n": 3}).likelihood() == pytest.approx(stats.poisson.logpmf(3, 2))
+
+
+def test_the_end_of_a_stiff_walk_far_from_zero_is_drawn_where_it_is():
+    text = """model { domain T; variable Real[T] x, y; y[t in T] ~ normal(x[t], 1);
+          x[t in T] ~ if (t == 0) { normal(0, 1e12) } else { normal(x[t - 1], 1e-4) } }
+        def last() : density(x[max(T)] | y) = derive;
+        def end() : sampler(x[max(T)] | y) = x[max(T)] := sample last();"""
+    model = module_of(text, only="end").Model({"y": 1e9 + np.array([0.3, -1, 0.5, 0.2])}, rng=1, jit=False)
+    ends = model.draw("end", 100)["x"][:, -1] - 1e9
+    assert (ends.mean(), ends.std()) == pytest.approx((0, 0.5), abs=0.15)
+
+
+@pytest.mark.parametrize("copies", ["3", "n"])
+def test_a_parallel_system_keeps_its_tiny_chance(copies):
+    text = f"""model {{ const Real t; const Count n; variable Bool up; up ~ flip(1 - (1 - exp(-t)) ^ {copies}) }}
+        def likelihood() : density(up) = up();"""
+    assert module_of(text).Model({"t": 50, "n": 3, "up": True}).likelihood() == pytest.approx(np.log(3) - 50)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from codegen import steps
 from codegen.algebra import nodes
 from codegen.algebra.arithmetic import call
-from codegen.algebra.conditions import all_of, at_most, choose, in_range, less
+from codegen.algebra.conditions import all_of, at_most, choose, in_range, less, when
 from codegen.algebra.laws import law
 from codegen.algebra.nodes import TRUE, ZERO, Expr, local
 from shuffle.stan import errors, ranges, tails, vector_laws
@@ -123,15 +123,15 @@ def _summed_tails(code: Code, scalar: _Scalar, x: Expr, parameters: Sequence[Exp
     """Each relative to its term nearest to x, so that a far tail does not underflow."""
     trials = parameters[0]
 
-    def side(first: Expr, count: Expr, nearest: Expr) -> Expr:
+    def side(holds: Callable[[Expr], Expr], nearest: Expr) -> Expr:
         def log_mass(k: Expr) -> Expr:
             return computed("()", log_density(scalar.family, k, parameters, ()))
 
         unit = call("frozen", log_mass(nearest))
-        total = code.total([count], lambda j: call("exp", computed("-", log_mass(first + j), unit)))
-        return computed("+", unit, call("log", total))
+        total = code.total([trials + 1], lambda k: when(holds(k), call("exp", computed("-", log_mass(k), unit))))
+        return computed("+", unit, call("log", computed("()", total)))
 
-    lower, upper = side(ZERO, x + 1, x), side(x + 1, trials - x, x + 1)
+    lower, upper = side(lambda k: at_most(k, x), x), side(lambda k: less(x, k), x + 1)
     smaller_first = tails.either(
         is_below(lower, upper), (lower, call("log1m_exp", lower)), (call("log1m_exp", upper), upper)
     )

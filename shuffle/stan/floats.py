@@ -6,6 +6,7 @@ import math
 import operator
 import sys
 from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 
@@ -40,7 +41,8 @@ def known(expr: Expr) -> float | None:
 def constant(value: float) -> Expr:
     if not math.isfinite(value):
         return UNDEFINED if math.isnan(value) else INFINITY if value > 0 else -INFINITY
-    return rounded(number(int(value) if value.is_integer() else value))
+    # The double itself, since 1 - 0.9999999999999991 is not its decimal's 9e-16.
+    return rounded(number(Fraction(value)))
 
 
 def as_real(expr: Expr) -> Expr:

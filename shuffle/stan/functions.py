@@ -105,7 +105,7 @@ def _log_softmax(code: Code, value: Value) -> Value:
     with code.each(value.sizes) as (j,):
         code.emit(steps.Store(top, (), call("frozen", larger(top, value.at(j)))))
     total = code.total(value.sizes, lambda j: call("exp", computed("-", value.at(j), top)))
-    normaliser = code.scalar(log(total), "normaliser", nodes.REAL)
+    normaliser = code.scalar(log(computed("()", total)), "normaliser", nodes.REAL)
     return Value(VECTOR, value.sizes, lambda j: computed("-", computed("-", value.at(j), top), normaliser))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from codegen.algebra.arithmetic import HALF, call, lgamma, log
+from codegen.algebra.arithmetic import HALF, call, is_call, lgamma, log
 from codegen.algebra.conditions import all_of, choose, in_range
 from codegen.algebra.families import EVERY_FAMILY
 from codegen.algebra.laws import Formulas
@@ -211,8 +211,14 @@ def _binomial(rows: Indices, x: Expr, n: Expr, p: Expr) -> Expr:
 
 
 def _negative_binomial(rows: Indices, x: Expr, mean: Expr, phi: Expr) -> Expr:
-    plain = lgamma(computed("+", x, phi)) - lgamma(*_whole(phi)) + phi * log(phi) - (x + phi) * log(mean + phi)
-    careful = _rising(phi, x) - x * log(phi) - (x + phi) * call("log1p", computed("/", mean, phi))
+    rising = lgamma(computed("+", x, phi)) - lgamma(*_whole(phi))
+    if is_call(mean, "exp"):  # which may overflow
+        growth = call("softplus", computed("-", log(mean), log(phi)))
+        plain = rising - x * log(phi) - (x + phi) * growth
+    else:
+        growth = call("log1p", computed("/", mean, phi))
+        plain = rising + phi * log(phi) - (x + phi) * log(mean + phi)
+    careful = _rising(phi, x) - x * log(phi) - (x + phi) * growth
     return x * _log_probability(mean) - lgamma(x + 1) + _by_size(rows, [phi], plain, careful)
 
 

@@ -114,3 +114,27 @@ def test_empty_containers_are_never_read(stan_module):
     model = module.Model({"N": 0}, jit=False)
     results = model.generate([[1.0]])
     assert (model.gradient([1.0]), results["top"], results["first"]) == (-1, -np.inf, 2)
+
+
+def test_a_beta_binomials_tails_take_no_more_terms_than_trials(stan_module):
+    module = stan_module(
+        """data { array[3] int y; int far; } parameters { real a; }
+        model { target += beta_binomial_lcdf(y | 7, a, 2) + beta_binomial_lcdf(far | 7, a, 2); }"""
+    )
+    model = module.Model({"y": [1, 6, 2 * 10**9], "far": 2 * 10**9}, jit=False)
+    below, at, above = (stats.betabinom.logcdf([1, 6], 7, a, 2).sum() for a in (3 - 1e-5, 3, 3 + 1e-5))
+    assert (model.log_density([3.0]), *model.gradient([3.0])) == pytest.approx((at, (above - below) / 2e-5))
+
+
+def test_a_negative_binomials_mean_may_overflow(stan_module):
+    module = stan_module("parameters { real eta, phi; } model { target += neg_binomial_2_log_lpmf(1 | eta, phi); }")
+    model = module.Model(jit=False)
+    for phi in (2.0, 1e6):
+        assert model.generate([[800.0, phi]])["lp__"] == pytest.approx([log(phi) - phi * (800 - log(phi))], rel=1e-12)
+        assert model.gradient([800.0, phi]) == pytest.approx([-phi, 1 / phi + 1 + log(phi) - 800])
+
+
+def test_a_literal_is_its_double(stan_module):
+    module = stan_module("parameters { real b; } model { target += beta_lpdf(0.9999999999999991 | 1, b); }")
+    wanted = log(2) + log(1 - 0.9999999999999991)
+    assert module.Model(jit=False).generate([[2.0]])["lp__"] == pytest.approx([wanted], rel=1e-14)

@@ -183,6 +183,13 @@ def _log_mix(p, a, b):
     return log_sum_exp(log(p) + a, log1p(-p) + b)
 
 
+def _logs_of_shares(p, a, b):
+    """Stan adds each to its part, and so rounds it. It counts by that part's share of the whole."""
+    whole = _log_mix(p, a, b)
+    return mp.fsum(-share * exp(share + part - whole) for share, part in ((log(p), a), (log1p(-p), b)) if share > -INF)
+
+
+CANCELLING = {"log_mix": _logs_of_shares}
 OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": divide, "^": power}
 COMPARISONS = {
     "<": operator.lt,

@@ -40,12 +40,15 @@ def literal(x):
     return Term(f"({x!r})" if math.copysign(1, x) < 0 else repr(x), lambda run: x if isinstance(x, int) else mpf(x))
 
 
-def applied(form, function, *terms, slack=0):
-    """`slack` is the function's own error, in units in the last place."""
+def applied(form, function, *terms, slack=0, cancelling=None):
+    """`slack` is the function's own error, in units in the last place. `cancelling` sizes the terms of its formula."""
 
     def value(run):
-        result = function(*(mpf(term.value(run)) for term in terms))
-        return run.rounded(result, slack * abs(result) if mp.isfinite(result) else 0)
+        args = [mpf(term.value(run)) for term in terms]
+        result = function(*args)
+        if not mp.isfinite(result):
+            return run.rounded(result)
+        return run.rounded(result, slack * abs(result) + (cancelling(*args) if cancelling else 0))
 
     return Term(form.format(*(term.text for term in terms)), value, all(term.fixed for term in terms))
 
@@ -55,7 +58,8 @@ def operation(sign, a, b):
 
 
 def called(name, *terms):
-    return applied(f"{name}({', '.join(['{}'] * len(terms))})", oracle.FUNCTIONS[name][0], *terms)
+    form = f"{name}({', '.join(['{}'] * len(terms))})"
+    return applied(form, oracle.FUNCTIONS[name][0], *terms, cancelling=oracle.CANCELLING.get(name))
 
 
 def decided(form, function, *terms):

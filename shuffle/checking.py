@@ -10,7 +10,7 @@ from shuffle.reports.diagnostics import render_all
 from shuffle.reports.json_report import obligation_entry, outcome
 from shuffle.reports.wording import counted, tally
 from typing_rules.problems import Problem, Rejected
-from typing_rules.verdict import Obligation, Status, Verdict
+from typing_rules.verdict import Claim, Obligation, Status, Verdict
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,26 @@ def judge_entry(verdict: Verdict, name: str, strict: bool) -> tuple[Verdict, tup
     if not check.ok:
         raise Rejected(check.errors)
     return running, check.warnings
+
+
+def waived(verdict: Verdict, refusal: Rejected) -> tuple[Verdict, tuple[Problem, ...]] | None:
+    """If the data failed a test of range that may ask too much: the verdict with that claim assumed, and the warnings.
+
+    The parameters are then tested as the code runs.
+    """
+    checks = (check for claim in verdict.obligations if claim.kind is Claim.MODEL for check in claim.checks)
+    demand = next((c.demand for c in checks if c.demand and c.demand in refusal.problems[0].message), None)
+
+    def without(claim: Obligation) -> Obligation:
+        kept = tuple(check for check in claim.checks if check.demand != demand)
+        argument = f"to prove it, {demand}, and it does not"
+        return claim if kept == claim.checks else replace(claim, status=Status.ASSUMED, checks=kept, argument=argument)
+
+    if demand is None:
+        return None
+    claims = tuple(map(without, verdict.obligations))
+    doubts = tuple(_doubt(claim, False) for claim in claims if claim not in verdict.obligations)
+    return replace(verdict, obligations=claims), doubts
 
 
 def _doubt(obligation: Obligation, strict: bool) -> Problem:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from codegen.roles import mixture_variables
 from shuffle import running
-from shuffle.checking import judge_entry
+from shuffle.checking import judge_entry, waived
 from shuffle.data import Dataset, gather
 from shuffle.running import Plan, Result, RunOptions, Variable, starts
 from shuffle.running.cache import cached_module
@@ -22,7 +22,7 @@ from typing_rules.problems import NOWHERE, Problem, Rejected
 from typing_rules.sets import variables_of
 from typing_rules.terms import Call, Definition, Fix, Metropolis, Nuts, Program, Sample, Term, subterms
 from typing_rules.types import Kind
-from typing_rules.verdict import Verdict
+from typing_rules.verdict import Claim, Verdict
 
 _MOST_VALUES = 1 << 24  # a variable with more is reported as a whole number, without probabilities
 
@@ -36,7 +36,26 @@ def run(verdict: Verdict, source_hash: str, options: RunOptions) -> Result:
     _check_entry(model, entry, tuple(options.keep))
     verdict, claims = judge_entry(verdict, entry.name, options.strict)
     dataset = gather(model, options.data_files, options.data, options.assignments)
-    check = TypedCheck(verdict, source_hash, entry.name, options.optimize)
+    refusals: list[Rejected] = []
+    while True:
+        try:
+            return _run(verdict, source_hash, entry, dataset, claims, options)
+        except Rejected as refusal:
+            refusals.append(refusal)
+            if options.strict or not (waiver := waived(verdict, refusal)):
+                raise refusals[0] from None  # the first one names the datum
+            verdict, claims = waiver[0], (*claims, *waiver[1])
+
+
+def _run(
+    verdict: Verdict,
+    source_hash: str,
+    entry: Definition,
+    dataset: Dataset,
+    claims: tuple[Problem, ...],
+    options: RunOptions,
+) -> Result:
+    model, check = verdict.program.model, TypedCheck(verdict, source_hash, entry.name, options.optimize)
     path, warnings = cached_extraction(verdict, source_hash, entry.name, options.optimize, check)
     if options.method:
         message = f"the method {options.method!r} has no effect, since a typed program says how it samples"
@@ -75,7 +94,8 @@ def cached_extraction(
         forget_all()  # numba comes next, and can use the room
         return extraction.source, extraction.warnings
 
-    return cached_module([source_hash, files, entry, optimize], extracted)
+    tested = [(claim.status, len(claim.checks)) for claim in verdict.obligations if claim.kind is Claim.MODEL]
+    return cached_module([source_hash, files, entry, optimize, tested], extracted)
 
 
 def _choose_entry(program: Program, name: str | None) -> Definition:

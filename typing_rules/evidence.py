@@ -7,7 +7,7 @@ more of it leaves a test for loading.
 from __future__ import annotations
 
 from collections.abc import Container, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from typing_rules.context import Context, Scope
 from typing_rules.definedness import is_a_number
@@ -33,7 +33,7 @@ from typing_rules.model import Model, Sort
 from typing_rules.notation import show
 from typing_rules.ranges import Ranges
 from typing_rules.reads import Place, is_whole_number
-from typing_rules.signs import Needs, is_known_on_loading
+from typing_rules.signs import Needs, asks, is_known_on_loading
 from typing_rules.verdict import LoadCheck, Status
 
 _WEAKEST_FIRST = (Status.REFUTED, Status.ASSUMED, Status.CHECKED, Status.PROVED)
@@ -113,8 +113,10 @@ def on_loading(model: Model, place: Place, ranges: Ranges | None, needs: Needs |
     inner, found = Place((*place.binders, *(ranges.binders if ranges else ())), place.guards), []
     for need in sorted(needs, key=show):
         if _stronger(need) not in needs:
-            message = f"the data must have `{show(_as_worded(need))}`, or it may be that {failure}"
-            evidence = _tested(model, inner, need, message, defaults_must_pass=True)
+            demand = f"the data must have `{show(_as_worded(need))}`"
+            evidence = _tested(model, inner, need, f"{demand}, or it may be that {failure}", defaults_must_pass=True)
+            if evidence and asks(frozenset({need})):
+                evidence = replace(evidence, checks=tuple(replace(check, demand=demand) for check in evidence.checks))
             found.append(evidence if evidence and evidence.suffices else doubtful(failure))
     return together(found)
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable, Sequence
+from functools import reduce
 
 from typing_rules.context import Scope
 from typing_rules.definedness import defined
 from typing_rules.elimination import Prover
-from typing_rules.expressions import Binder, Expr, Op, operands
+from typing_rules.expressions import Binder, Expr, Number, Op, Read, operands, walk
 from typing_rules.polynomials import TooLarge, constant
 from typing_rules.reads import Place
-from typing_rules.signs import Cases, Needs, Setting, Sign, all_needs, needs_of, required
+from typing_rules.signs import Cases, Needs, Setting, Sign, all_needs, asks, either, jointly, needs_of, required
 
 
 class Ranges:
@@ -56,6 +57,41 @@ class Ranges:
         return None if needs is None else ([sign.positive for sign in signs], needs)
 
     def _sign(self, expr: Expr) -> Sign | None:
+        """Multiplied out, a product may seem to ask more of the data than its factors do."""
+        whole = self._sign_of_polynomial(expr)
+        return self._sign_by_factors(expr) or whole if whole and asks(whole.needs) else whole
+
+    def _sign_by_factors(self, expr: Expr) -> Sign | None:
+        """Of a product, or of 1 less a product of chances."""
+        match expr:
+            case Op("-", (product, Number(0))):
+                return self._sign_by_factors(product)
+            case Op("-", (Number(1), product)) if len(parts := self._factors(product)) > 1:
+                found = [self._sign(side) for part in parts for side in (part, Op("-", (Number(1), part)))]
+                signs = [sign for sign in found if sign]
+                return Sign(either(*(s.positive for s in signs[1::2])), needs_of(signs)) if all(found) else None
+            case Op("*") if len(parts := self._factors(expr)) > 1:
+                signs = [sign for sign in map(self._sign, parts) if sign]
+                return (
+                    Sign(jointly(*(s.positive for s in signs)), needs_of(signs)) if len(signs) == len(parts) else None
+                )
+        return None
+
+    def _factors(self, expr: Expr) -> list[Expr]:
+        """Those that the data settles stay together, since two of them may be negative."""
+        pending, fixed, moving = [expr], [], []
+        while pending:
+            if isinstance(part := pending.pop(), Op) and part.op == "*":
+                pending += part.args
+            elif any(
+                isinstance(node, Read) and self._prover.model.declarations[node.name].random for node in walk(part)
+            ):
+                moving.append(part)
+            else:
+                fixed.append(part)
+        return [*moving, reduce(lambda a, b: Op("*", (b, a)), fixed)] if fixed else moving
+
+    def _sign_of_polynomial(self, expr: Expr) -> Sign | None:
         if (needs := defined(self._prover, expr, self._setting)) is None:
             return None
         try:

@@ -37,6 +37,7 @@ class LoadCheck:
     binders: tuple[Binder, ...]
     condition: Expr
     failure: str  # what to tell the user where it is false
+    demand: str = ""  # how `failure` begins, if the claim may hold for constants that fail this test
 
 
 @dataclass(frozen=True)

@@ -72,9 +72,10 @@ def _matched(log_density: Expr, x: Expr) -> Shape | None:
         _, centre, spread = shape.law.args
         magnified = _curvature(before_elimination(log_density, x), x) / _curvature(varying, x)
         # As a pivot, it is lost once the centre has under twelve digits. The data may be that far from zero.
-        centre = call("provided", centre, call("pivot", ONE, 10**4 * call("abs", magnified)))
+        pivot = call("pivot", ONE, 10**4 * call("abs", magnified))
+        centre, checked_spread = call("provided", centre, pivot), call("provided", spread, pivot)
         log_integral = substitute(log_density, {x: centre}) + HALF_LOG_TAU + log(spread)
-        return Shape(log_integral, law("normal", None, x, [centre, spread]), x)
+        return Shape(log_integral, law("normal", None, x, [centre, checked_spread]), x)
     return shape and shape._replace(log_integral=shape.log_integral + fixed_part(expanded, [x]))
 
 

@@ -219,3 +219,34 @@ def test_a_parallel_system_keeps_its_tiny_chance(copies):
     text = f"""model {{ const Real t; const Count n; variable Bool up; up ~ flip(1 - (1 - exp(-t)) ^ {copies}) }}
         def likelihood() : density(up) = up();"""
     assert module_of(text).Model({"t": 50, "n": 3, "up": True}).likelihood() == pytest.approx(np.log(3) - 50)
+
+
+def test_a_product_asks_no_more_of_the_data_than_its_factors():
+    text = """model { const Real a, b; variable Positive rate; variable Bool gone; rate ~ exponential(1);
+          gone ~ flip(exp(-rate * a) * (1 - exp(-rate * (b - a)))) }
+        def likelihood() : density(gone | rate) = gone();"""
+    model = module_of(text).Model({"a": 2, "b": 3, "rate": 1.0, "gone": True})
+    assert model.likelihood() == pytest.approx(np.log(np.exp(-2) - np.exp(-3)))
+
+
+def test_data_that_fails_a_sufficient_test_runs_with_the_claim_assumed(tmp_path, uncompiled):
+    (tmp_path / "p.sfl").write_text("""model { const Real x; variable Positive a, b; variable Count n;
+          a ~ gamma(900, 10); b ~ gamma(10, 10); n ~ poisson(a + b * x) }
+        def prior() : sampler(a, b, n) = a := sample a(); b := sample b(); n := sample n();""")
+    program = shuffle.load(tmp_path / "p.sfl")
+    result = program.run({"x": -5}, draws=400, chains=1, seed=1)
+    assert result.draws["n"].mean() == pytest.approx(85, abs=2)
+    assert [warning.code for warning in result.warnings] == ["model-assumed"]
+    for x, strict in ((-5, True), (-500, False)):
+        with pytest.raises(shuffle.Rejected, match="x >= 0"):
+            program.run({"x": x}, draws=400, chains=1, seed=1, strict=strict)
+
+
+def test_a_weight_on_time_stamps_is_drawn_with_its_spread():
+    text = """model { domain N, P; const Real[N, P] x; variable Real[P] b; variable Real[N] y;
+          b[p in P] ~ normal(0, 1e13); y[i in N] ~ normal(sum(p in P, b[p] * x[i, p]), 1) }
+        def first() : density(b[0] | y) = derive;
+        def intercept() : sampler(b[0] | y) = b[0] := sample first();"""
+    data = {"x": [[1, 1.7e9 + 3 * i] for i in range(5)], "y": np.arange(5.0)}
+    drawn = module_of(text, only="intercept").Model(data, rng=1, jit=False).draw("intercept", 150)["b"][:, 0]
+    assert (drawn.mean(), drawn.std()) == pytest.approx((-1.7e9 / 3, 1.7e9 / 90**0.5), abs=4e7)

@@ -104,8 +104,17 @@ def _log_softmax(code: Code, value: Value) -> Value:
     top = code.scalar(-INFINITY, "top", nodes.REAL)
     with code.each(value.sizes) as (j,):
         code.emit(steps.Store(top, (), call("frozen", larger(top, value.at(j)))))
-    total = code.total(value.sizes, lambda j: call("exp", computed("-", value.at(j), top)))
-    normaliser = code.scalar(log(computed("()", total)), "normaliser", nodes.REAL)
+
+    def total(then: Expr, otherwise: Expr) -> Expr:
+        def term(j: Expr) -> Expr:
+            share = call("exp", computed("-", value.at(j), top))
+            return choose(is_below(value.at(j), top), then * share, otherwise * share)
+
+        return code.total(value.sizes, term)
+
+    # The greatest adds just 1, which would round the others away.
+    excess = computed("+", total(ONE, ZERO), computed("-", total(ZERO, ONE), 1))
+    normaliser = code.scalar(call("log1p", excess), "normaliser", nodes.REAL)
     return Value(VECTOR, value.sizes, lambda j: computed("-", computed("-", value.at(j), top), normaliser))
 
 

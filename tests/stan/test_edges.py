@@ -138,3 +138,12 @@ def test_a_literal_is_its_double(stan_module):
     module = stan_module("parameters { real b; } model { target += beta_lpdf(0.9999999999999991 | 1, b); }")
     wanted = log(2) + log(1 - 0.9999999999999991)
     assert module.Model(jit=False).generate([[2.0]])["lp__"] == pytest.approx([wanted], rel=1e-14)
+
+
+def test_log_softmax_of_a_slice_keeps_the_digits_of_a_share_near_1(stan_module):
+    module = stan_module(
+        """data { array[1] int n; } parameters { vector[3] v; } model { target += log_softmax(v[1:n[1]])[1]; }"""
+    )
+    model = module.Model({"n": [2]}, jit=False)
+    assert model.log_density([200.0, 160, 500]) == pytest.approx(-np.exp(-40), rel=1e-13, abs=0)
+    assert model.gradient([1.0, 1, 500]) == pytest.approx([0.5, -0.5, 0])

@@ -36,8 +36,8 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
         step.total,
     )
     arguments = [*map(code.name_of, shared), *map(code.input, density.parameters[2 + len(shared) :])]
-    eliminates = any("pivot" in f.ops for inner in steps.walk(step.evaluate) for f in steps.formulas(inner))
-    if eliminates:
+    ops = frozenset[str]().union(*(f.ops for inner in steps.walk(step.evaluate) for f in steps.formulas(inner)))
+    if not ops.isdisjoint(("pivot", "undefined")):
         density, arguments = _with_slopes(code, density), [code.buffer("slopes", step.position.data.axes), *arguments]
     work = code.buffer("nuts_work", [number(NUTS_ROWS), *step.position.data.axes], lasting=True)
     tuning = code.buffer("nuts_tuning", [number(NUTS_SETTINGS)], lasting=True)
@@ -49,7 +49,7 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
     outcome = code.variable("outcome", call)
     with code.branch(f"{outcome} < 0"):
         message = f"the density of {names} is zero or undefined where `nuts` starts; supply a start"
-        code.emit(fail(step.span, message + LOST_PIVOT * eliminates))
+        code.emit(fail(step.span, message + LOST_PIVOT * ("pivot" in ops)))
     code.do(f"{code.input('divergences')}[0] += {outcome}")
     code.forget([step.position])
     code.block(step.constrain + step.write)
@@ -61,7 +61,7 @@ def _with_slopes(code: Statements, density: ir.Function) -> ir.Function:
         spare += "_"
     call = f"with_slopes({density.name}, ({''.join(f'{name}, ' for name in rest)}), {position}, {gradient}, {spare})"
     name = code.module.names.of(object(), f"steady_{density.name}", code.names)
-    text = "The same, where elimination in floats loses the gradient."
+    text = "The same, where floats lose the gradient."
     code.module.inner_functions.append(
         ir.Function(name, (position, gradient, spare, *rest), text, (ir.Do(f"return {call}"),))
     )

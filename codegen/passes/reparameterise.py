@@ -8,8 +8,9 @@ from dataclasses import replace
 from codegen import errors, steps
 from codegen.algebra.arithmetic import add, call, log, multiply
 from codegen.algebra.arrays import row
-from codegen.algebra.conditions import all_of, choose, same_indices
+from codegen.algebra.conditions import all_of, choose, less, same_indices
 from codegen.algebra.integrals import Unknown
+from codegen.algebra.laws import UNDEFINED
 from codegen.algebra.linear import pieces, varying_part
 from codegen.algebra.nodes import COUNT, IMPOSSIBLE, ONE, REAL, TRUE, ZERO, Expr, Indices, index, local, size_of
 from codegen.algebra.rewrite import substitute, unbind
@@ -21,6 +22,7 @@ from codegen.passes.gradients import Reverse, cleared
 from codegen.passes.range_tests import as_steps
 from codegen.passes.transforms import BOUNDS_OF_SORT, StickBreaking, Transform, either, transform
 from codegen.passes.watches import doubled, size_of_terms, with_lost_pivots
+from codegen.runtime.doubles import LARGE_TERMS
 from codegen.steps import Block, Step
 from typing_rules.distributions import FAMILIES, Support
 
@@ -188,8 +190,16 @@ def _differentiated(step: steps.Trajectory) -> Step:
         *reverse.block(step.constrain, step.total),
         *_less_offset(step, jacobian, offset[ZERO]),
         *step.tests,
+        *_doubted(step, gradient),
     )
     return replace(step, log_density=ZERO, watch=(), tests=(), gradient=gradient, evaluate=evaluate, offset=offset)
+
+
+def _doubted(step: steps.Trajectory, gradient: Expr) -> Block:
+    """Huge terms spoil the shares in a finite sum's gradient. One that is no number is taken from differences."""
+    if step.watch[0] is ZERO or "logsumexp" not in step.log_density.ops:
+        return ()
+    return (steps.When(less(LARGE_TERMS, step.watch[0]), (steps.Store(gradient, (ZERO,), UNDEFINED),)),)
 
 
 def _less_offset(step: steps.Trajectory, jacobian: Expr, offset: Expr) -> Block:

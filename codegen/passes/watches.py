@@ -84,8 +84,8 @@ def _may_be_large(term: Expr) -> bool:
 
 
 def _is_log(expr: Expr) -> bool:
-    if expr.op in ("add", "if"):
-        return any(map(_is_log, expr.args[1:] if expr.op == "if" else expr.args))
+    if expr.op in ("add", "if", "sum"):
+        return any(map(_is_log, expr.args if expr.op == "add" else expr.args[1:]))
     return expr.op == "call" and (expr.data in _LOGS or expr.data == "lgamma")
 
 
@@ -103,7 +103,8 @@ def size_of_terms(log_density: Expr) -> Expr:
         if node.op == "if":
             return choose(node.args[0], *(visit(branch) + _multiplier(branch, ONE) for branch in node.args[1:]))
         if node.op == "mul":
-            return add(visit(base) for base in node.args if _is_log(base) or base.op in ("sum", "logsumexp"))
+            logs = [base for base in node.args if _is_log(base) or base.op in ("sum", "logsumexp")]
+            return add(visit(base) + _multiplier(base, ONE) for base in logs)
         if node.op == "at":
             return visit(node.args[0])
         if node.op not in ("sum", "logsumexp", "table", "integral"):

@@ -52,7 +52,7 @@ class Judge:
         for key in (key for key in self.state if self.oracle.declared[key[0]].law):
             family, parameters = self.oracle.law_of(key, self.state)
             worst = max(worst, abs(self.state[key]) / parameters[1]) if family == "normal" else worst
-        return OF_TERMS * worst if self.eliminates else 0
+        return OF_TERMS * worst
 
     def may_lose_digits(self):
         """Whether an error may say so: huge terms cancel, or normal unknowns are eliminated together."""

@@ -63,9 +63,17 @@ class _Scalar:
                 complaint = "the upper end of uniform is not greater than the lower"
                 code.reject_unless(is_below(*self.parameters(element)), complaint, element)
 
-    def parameters(self, at: Indices) -> Sequence[Expr]:
+    def _given(self, at: Indices) -> Sequence[Expr]:
         given = [element_of(arg, at) for arg in self._args]
-        return self.law.reading(*given[: self._has_trials], *map(as_real, given[self._has_trials :]))
+        return *given[: self._has_trials], *map(as_real, given[self._has_trials :])
+
+    def parameters(self, at: Indices) -> Sequence[Expr]:
+        return self.law.reading(*self._given(at))
+
+    def log_density(self, x: Expr, at: Indices) -> Expr:
+        if self.law.formula:
+            return self.law.formula(at, x, *self._given(at))
+        return log_density(self.family, x, self.parameters(at), at)
 
     def outcome(self, value: Value, at: Indices) -> Expr:
         return element_of(value, at) if self.law.is_discrete else as_real(element_of(value, at))
@@ -95,7 +103,7 @@ def log_probability(
 
     def term(*at: Expr) -> Expr:
         x, parameters = scalar.outcome(outcome, at), scalar.parameters(at)
-        value = log_density(scalar.family, x, parameters, at)
+        value = scalar.log_density(x, at)
         return choose(support(x, *parameters), value, -INFINITY) if support and not is_added else value
 
     return Terms(scalar.sizes, term)

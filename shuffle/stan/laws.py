@@ -10,6 +10,7 @@ from codegen.algebra.conditions import all_of, choose, in_range
 from codegen.algebra.families import EVERY_FAMILY
 from codegen.algebra.laws import Formulas
 from codegen.algebra.nodes import ONE, ZERO, Expr, size_of
+from codegen.algebra.verbatim import verbatim
 from shuffle.stan.floats import as_real, computed, is_at_most, is_below
 from shuffle.stan.ranges import (
     COUNT,
@@ -36,6 +37,7 @@ class Law(NamedTuple):
     parameters: dict[str, Range]
     reading: Callable[..., Sequence[Expr]] = lambda *parameters: parameters  # the family's, from Stan's
     support: Callable[..., Expr] | None = None  # of the outcome and the family's parameters: elsewhere, no density
+    formula: Callable[..., Expr] | None = None  # of the rows, the outcome and Stan's parameters, if the reading cancels
 
     @property
     def family(self) -> Family:
@@ -47,7 +49,8 @@ class Law(NamedTuple):
 
 
 def _exp(x: Expr) -> Expr:
-    return call("exp", x)
+    """That of a literal is not folded, since its log is wanted even where it underflows."""
+    return call("exp", x if x.free else verbatim("()", x))
 
 
 def _half(x: Expr) -> Expr:
@@ -56,6 +59,11 @@ def _half(x: Expr) -> Expr:
 
 def _is_positive(x: Expr, *_: Expr) -> Expr:
     return POSITIVE.holds(x)
+
+
+def _negative_binomial_by_rate(rows: Indices, x: Expr, shape: Expr, rate: Expr) -> Expr:
+    rising = _by_size(rows, [shape], _plain_rising(shape, x), _rising(shape, x))
+    return rising - lgamma(x + 1) - shape * call("log1p", computed("/", 1, rate)) - x * call("log1p", rate)
 
 
 _LOCATED = {"location": FINITE, "scale": POSITIVE}
@@ -108,7 +116,11 @@ LAWS = {
     "poisson": Law("poisson", COUNT, {"rate": NOT_NEGATIVE}),
     "poisson_log": Law("poisson", COUNT, {"log rate": NUMBER}, lambda x: (_exp(x),)),
     "neg_binomial": Law(
-        "negative_binomial", COUNT, {"shape": POSITIVE, "rate": POSITIVE}, lambda a, rate: (computed("/", a, rate), a)
+        "negative_binomial",
+        COUNT,
+        {"shape": POSITIVE, "rate": POSITIVE},
+        lambda a, rate: (computed("/", a, rate), a),
+        formula=_negative_binomial_by_rate,
     ),
     "neg_binomial_2": Law("negative_binomial", COUNT, {"mean": POSITIVE, "dispersion": POSITIVE}),
     "neg_binomial_2_log": Law(
@@ -145,6 +157,10 @@ def _whole(*operands: Expr) -> Iterator[Expr]:
 def _rising(x: Expr, n: Expr) -> Expr:
     """lgamma(x + n) - lgamma(x)."""
     return call("log_rising", *_whole(x, n), computed("+", x, n))
+
+
+def _plain_rising(x: Expr, n: Expr) -> Expr:
+    return lgamma(computed("+", n, x)) - lgamma(*_whole(x))
 
 
 def _log_probability(x: Expr) -> Expr:
@@ -211,7 +227,7 @@ def _binomial(rows: Indices, x: Expr, n: Expr, p: Expr) -> Expr:
 
 
 def _negative_binomial(rows: Indices, x: Expr, mean: Expr, phi: Expr) -> Expr:
-    rising = lgamma(computed("+", x, phi)) - lgamma(*_whole(phi))
+    rising = _plain_rising(phi, x)
     if is_call(mean, "exp"):  # which may overflow
         growth = call("softplus", computed("-", log(mean), log(phi)))
         plain = rising - x * log(phi) - (x + phi) * growth

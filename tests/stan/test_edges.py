@@ -147,3 +147,17 @@ def test_log_softmax_of_a_slice_keeps_the_digits_of_a_share_near_1(stan_module):
     model = module.Model({"n": [2]}, jit=False)
     assert model.log_density([200.0, 160, 500]) == pytest.approx(-np.exp(-40), rel=1e-13, abs=0)
     assert model.gradient([1.0, 1, 500]) == pytest.approx([0.5, -0.5, 0])
+
+
+def test_a_negative_binomials_slope_in_its_rate_keeps_its_digits_at_a_huge_count(stan_module):
+    module = stan_module("data { int y; } parameters { real<lower=0> rate; } model { y ~ neg_binomial(0.9, rate); }")
+    assert module.Model({"y": 2 * 10**9}, jit=False).gradient([-46.0]) == pytest.approx([1.9], rel=1e-10)
+
+
+def test_a_literal_log_mean_may_underflow(stan_module):
+    module = stan_module(
+        """generated quantities { real a = poisson_log_lpmf(1 | -800.0), b = neg_binomial_2_log_lpmf(1 | -800.0, 2);
+        real c = binomial_logit_lpmf(1 | 1, -800.0); }"""
+    )
+    results = module.Model(jit=False).generate(np.zeros((1, 0)))
+    assert [results[name][0] for name in "abc"] == pytest.approx([-800] * 3)

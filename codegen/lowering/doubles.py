@@ -119,10 +119,14 @@ class Doubles:
 
     def _function(self, expr: Expr) -> str:
         name, args = expr.data, expr.args
-        if name in ("unless_cancelled", "pivot"):
+        if name == "pivot":
+            left, entry = map(self.value, args)
+            lost = f"math.isnan(pivot({left}.real, {entry}.real * DOUBLE_GAIN))"
+            return self._code.temporary(f"complex(math.nan) if {lost} else {left}")
+        if name == "unless_cancelled":
             difference, size = map(self.value, args[:2])
             lost = f"has_cancelled({difference}.real, {size}.real * DOUBLE_GAIN)"
-            return self._choice(lost, TRUE, args[2] if args[2:] else make("undefined"), args[0])
+            return self._choice(lost, TRUE, args[2], args[0])
         if name in ("not_negative", "if_not_negative"):
             value, otherwise = self.value(args[0]), "0j" if name == "not_negative" else "complex(math.nan)"
             return self._code.temporary(f"{value} if {value}.real >= 0 else {otherwise}")

@@ -104,7 +104,7 @@ FAULTS = {
     "a lost pivot is used": Fault(
         [Edit("runtime.pivot", "left >= 1e-8 * entry", "True"), _NO_DOUBLES],
         r"(?s)design.*\((variance|precision|noise) \| y\)",
-        (2891, 3641),
+        (7818, 17313),
     ),
     "a gradient follows a difference that has cancelled": Fault(
         [Edit("passes.gradients.Reverse._nested", "self.formula(rows, adjoint)", "self.formula(difference, adjoint)")],
@@ -163,6 +163,16 @@ FAULTS = {
         [Edit("algebra.arithmetic._vanishing_with", 'if name == "log" or', "if True or"), _UNGUARDED],
         r"logistic.*log\(dose",
         (370, 415),
+    ),
+    "a softmax overflows": Fault(
+        [Edit("algebra.arithmetic._log_of_exponentials", 'if "exp" not in', 'if True or "exp" not in')],
+        r"exp\(logit",
+        (1434,),
+    ),
+    "huge terms spoil the shares in a gradient": Fault(
+        [Edit("passes.reparameterise._doubted", "if step.watch", "if True or step.watch")],
+        r"differs.*binomial",
+        (200593,),
     ),
 }
 

@@ -353,6 +353,7 @@ LAWS = {
         lambda x, a, phi: _negative_binomial(x, exp(a), phi),
         None,
         lambda z, *_: z * z,
+        slack=lambda x, a, phi: _count_slack(x) + abs(x * a),
     ),
     "neg_binomial": Law(
         "shape mean",

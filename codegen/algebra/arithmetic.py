@@ -27,6 +27,7 @@ from codegen.algebra.nodes import (
     make,
     number,
     operand,
+    size_of,
 )
 from codegen.algebra.rewrite import unbind
 from codegen.algebra.special_values import ABOVE_ZERO, FINITE, FITS_A_FLOAT, NOT_NEGATIVE, Special, is_positive, meets
@@ -290,7 +291,9 @@ def _log_of_part(part: Expr) -> Expr:
 
 def _has_exponential(part: Expr) -> bool:
     if part.op == "sum":
-        return len(part.binders) == 1 and "exp" in part.ops and _has_exponential(part.args[1])
+        # A log-sum has no guard to narrow its loop, so it cannot stand for a sum that only its guard ends.
+        is_sized = len(part.binders) == 1 and interval(size_of(unbind(part)[0][0]))[0] < 2**31
+        return is_sized and "exp" in part.ops and _has_exponential(part.args[1])
     if part.op == "if":
         return "exp" in part.ops and all(map(_has_exponential, part.args[1:]))
     has_exponential = part.op == "number" or any(is_call(base, "exp") for base, _ in factors(part))

@@ -75,3 +75,10 @@ def test_a_name_is_only_a_name(stan_module, turn):
     model = module.Model({name: n for n, name in enumerate(data)}, rng=1, jit=False)
     assert model.gradient(np.zeros(6)) == pytest.approx(2 * np.arange(1, 7))
     assert list(model.draw("nuts", 2, warmup=2)) == [*parameters, "lp__"]
+
+
+def test_the_log_of_a_sum_over_a_slice_takes_a_turn_for_each_element(stan_module):
+    module = stan_module(
+        """data { array[1] int n; } parameters { vector[3] v; } model { target += log(sum(exp(v[1:n[1]]))); }"""
+    )
+    assert module.Model({"n": [2]}, jit=False).gradient([1.0, 1, 5]) == pytest.approx([0.5, 0.5, 0])

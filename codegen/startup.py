@@ -8,12 +8,13 @@ from pathlib import PurePath
 
 from codegen import roles, steps
 from codegen.algebra.arithmetic import add, call, terms, weighted_sum
-from codegen.algebra.bounds import may_vanish
+from codegen.algebra.bounds import is_constant, may_vanish
 from codegen.algebra.conditions import all_of, any_of, choose, equal, less, negation, when
 from codegen.algebra.laws import expand_laws, expand_laws_of
 from codegen.algebra.laws import law as law_of
 from codegen.algebra.nodes import (
     COUNT,
+    FALSE,
     IMPOSSIBLE,
     ONE,
     POSITIVE,
@@ -41,6 +42,8 @@ from typing_rules import schedule
 from typing_rules.model import LawDefinition, Sort
 from typing_rules.verdict import LoadCheck
 
+_MOST_SPREADS = 10**14
+_ROWS_LOOKED_AT = 1000  # along each axis, since loading runs uncompiled
 _MOST_LOG_LOSS = 3
 _LARGEST_RATE = 1e14
 _ORDINARY = 1e3
@@ -71,6 +74,7 @@ class Startup:
         """Each under its name in `schema.Layout`, with its docstring."""
         yield "check_constants", "Test what the checker left to the data.", self.load_checks.steps()
         yield "draw_missing", "Draw each variable that was not supplied from its law.", self.draw_missing()
+        yield "find_blurred", "Count the supplied values whose last place is near their spread.", self.find_blurred()
         yield "find_impossible", "Count the elements that have probability zero.", self.find_impossible()
         mend = [Grouping(tables, steps.written((step,)))((step,)) for step in self.mend()]
         yield "mend", "Move the missing variables towards a possible state.", regions(sum(mend, ()))
@@ -160,6 +164,18 @@ class Startup:
             block.append(steps.Loop(tuple(scope.values()), applies, (test,), descending=True))
         return tuple(block)
 
+    def find_blurred(self) -> Block:
+        """No arithmetic can tell such a value from its mean. A spread that is unknown goes untested."""
+        block = []
+        for law in self._symbols.model.laws.values():
+            scope, applies, indices = self._instances(law)
+            blurred = _blurred(self._symbols.law_at(law, scope))
+            supplied = [negation(self._is_missing(v.data.name)) for v in with_role(blurred, Role.VARIABLE)]
+            guard = all_of(applies, *supplied, *(less(at, _ROWS_LOOKED_AT) for at in scope.values()))
+            test = steps.When(blurred, self._reporting(self._variables.index(law.target.variable), indices))
+            block += [steps.Loop(tuple(scope.values()), guard, (test,), descending=True)] * (blurred is not FALSE)
+        return tuple(block)
+
     def mend(self) -> Block:
         """Redraw each missing element, favouring values at which fewer laws are zero."""
         violations = [self._violations(law) for law in self._risky]
@@ -201,6 +217,15 @@ class Startup:
             wide = law_of("normal", None, value, [current, call("abs", current) + self._reach])
         only_gains = substitute(choose(less(0, gain), ZERO, IMPOSSIBLE), {draw.value: value})
         return steps.Propose(draw.variable, draw.indices, value, wide, only_gains, reported=False, span=draw.span)
+
+
+def _blurred(law: Expr) -> Expr:
+    if law.op == "if":
+        condition, then, otherwise = law.args
+        return any_of(all_of(condition, _blurred(then)), all_of(negation(condition), _blurred(otherwise)))
+    if law.op != "law" or law.data[0] != "normal" or is_constant(law.args[1]):
+        return FALSE
+    return less(_MOST_SPREADS * law.args[2], call("abs", law.args[0]))
 
 
 def _rules_out(draw: steps.DrawLaw, value: Expr) -> Expr:

@@ -147,7 +147,7 @@ def weigh_pieces(m: Any, pieces: Any, count: int, family: int, a: float, b: floa
             if high < math.inf and low > -math.inf and mass > -math.inf:
                 gap = law_tail(family, high if upper else low, a, b, upper) - mass
                 # The two tails of a narrow piece have the same digits.
-                height = flat_height(m, family, a, b, low, high) if gap > 1e-5 * (mass - 1) else math.nan
+                height = flat_height(m, family, a, b, low, high) if gap > 1e-5 * mass - FLAT else math.nan
                 mass = mass + log_one_less_exp(gap) if math.isnan(height) else height + math.log(high - low)
         pieces[k, PIECE_MASS], total = mass, log_add_exp(total, mass)
         region = region * 1.618 + (low if low > -math.inf else 0.0) + (0.7071 * high if high < math.inf else 0.0)

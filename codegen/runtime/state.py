@@ -47,6 +47,7 @@ class State(Workspace):
             self._share(name)
         self._large = sum(array.size for array in self._values.values()) > WORTH_COMPILING
         self._check_constants()
+        self.notes += self._about_blurred_values()
         self._draw_missing()
         # Why the state is impossible, with the file and line, if it is; None when that has to be found out again.
         self._no_start: list[Any] | None = self._make_possible(jit=self._large)
@@ -142,6 +143,16 @@ class State(Workspace):
                 message, name, binders = self._layout.constant_checks[failure[1]]
                 at = ", ".join(f"{binder} = {value}" for binder, value in zip(binders, failure[2:], strict=False))
                 raise DataError(f"{message} (at {at})" if at else message, name)
+
+    def _about_blurred_values(self) -> tuple[str, ...]:
+        report = np.zeros(self._layout.report_length, np.int64)
+        if self._layout.find_blurred:
+            self._apply(self._layout.find_blurred, report=report)
+        if not report[0]:
+            return ()
+        name = self._variables[report[1]]
+        element = element_name(name, report[2 : 2 + len(self._shape(name))].tolist())
+        return (f"warning: {element} is over 1e14 spreads from zero, so its digits are lost to rounding; centre it",)
 
     def _unstarted(self, held: Container[str] = ()) -> NDArray[np.int64]:
         """`missing`, less those `held` and those that still have the start that they were given."""

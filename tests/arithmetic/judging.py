@@ -54,6 +54,10 @@ class Judge:
             worst = max(worst, abs(self.state[key]) / parameters[1]) if family == "normal" else worst
         return OF_TERMS * worst
 
+    def has_digits(self):
+        """No arithmetic can serve a normal value whose spread is near its own last place."""
+        return self._rounding_of_residuals < 1
+
     def may_lose_digits(self):
         """Whether an error may say so: huge terms cancel, or normal unknowns are eliminated together."""
         return self.eliminates or self._rounding_of_terms == MOST_OF_TERMS

@@ -157,7 +157,8 @@ def _same_run(case, module, model, run):
     held = float(model._scores[:, module.SCORE_FACTOR].sum())
     _require(f"a run's weight, with {_laws(run.weighed)}", held, weight, tolerance, run.values)
     for name, value in zip(case.program.results, model._memory[model._slots].tolist(), strict=True):
-        _require("a run's result", value, run.values[name], 0, name)
+        # A product of ints that at once becomes a double may round twice.
+        _require("a run's result", value, run.values[name], 2**-51 * abs(value) if abs(value) > 2**53 else 0, name)
     for (law, x, args), (density, pieces) in zip(run.draws, seen, strict=True):
         if abs(x) > 1e-300 and x != 1 - 2.0**-53:  # those stand for all the values beyond them
             _require(f"the density of a draw from {law}", density, *log_density(law, x, args), x)

@@ -89,6 +89,8 @@ def judged(program, module, oracle, state, seed, jit=False):
     try:
         _CHECKS[program.kind](judge, module, state, seed, jit)
     except Wrong as error:
+        if not judge.has_digits():
+            return Outcome("skipped", "the data leaves too few digits to compare", shown)
         return Outcome("wrong", str(error), shown)
     except Lost:
         return Outcome("refused", "an mh ratio is counted as undefined", shown)

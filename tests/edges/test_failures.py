@@ -250,3 +250,10 @@ def test_a_weight_on_time_stamps_is_drawn_with_its_spread():
     data = {"x": [[1, 1.7e9 + 3 * i] for i in range(5)], "y": np.arange(5.0)}
     drawn = module_of(text, only="intercept").Model(data, rng=1, jit=False).draw("intercept", 150)["b"][:, 0]
     assert (drawn.mean(), drawn.std()) == pytest.approx((-1.7e9 / 3, 1.7e9 / 90**0.5), abs=4e7)
+
+
+@pytest.mark.parametrize(("y", "warned"), [([1e9, 1e20], False), ([1e15, 0], True)])
+def test_a_datum_whose_spread_is_below_its_last_place_is_warned_of(y, warned):
+    notes = module_of(FILLED).Model({"ok": [True, False], "y": y}).notes
+    assert any(note.startswith("warning: y[0] (row 1)") for note in notes) == warned
+    assert len(notes) == warned

@@ -97,6 +97,8 @@ def judged(program, module, oracle, state, seed, jit=False):
     except (Undefined, Unsolved) as error:
         return Outcome("skipped", f"the oracle has no value: {type(error).__name__}", shown)
     except (module.DataError, module.RunError) as error:
+        if isinstance(error, module.DataError) and _undefined_under_a_switch(oracle, state):
+            return Outcome("skipped", "the data leaves the model undefined at another value of a switch", shown)
         return Outcome(
             "refused" if "digits" in str(error) and judge.may_lose_digits() else "false-error", str(error), shown
         )
@@ -105,6 +107,17 @@ def judged(program, module, oracle, state, seed, jit=False):
     if not judge.compared:
         return Outcome("skipped", "the data leaves too few digits to compare", shown)
     return Outcome("right", program.kind, shown)
+
+
+def _undefined_under_a_switch(oracle, state):
+    switches = [item for item in oracle.declared.values() if item.law and item.is_finite and not item.axes]
+    try:
+        for item in switches:
+            for value in range(oracle.sizes[item.sort]):
+                log_marginal(oracle, state | {(item.name,): value})
+    except Undefined:
+        return True
+    return False
 
 
 def _crash(error):

@@ -5,13 +5,16 @@ The normal form keeps `1 - exp(x)` as it is, so that shapes can be read from it.
 
 from __future__ import annotations
 
+import math
 from itertools import permutations
 
 from codegen.algebra.arithmetic import Weighted, call, factors, is_call, log, power_product, terms, weighted_sum
 from codegen.algebra.bounds import interval, is_whole
+from codegen.algebra.in_logs import log_from_parts, may_leave_range
 from codegen.algebra.memory import remembered
-from codegen.algebra.nodes import ONE, REAL, Expr, Role, make, with_role
+from codegen.algebra.nodes import ONE, REAL, Expr, Rational, Role, magnitude, make, with_role
 from codegen.algebra.special_values import FINITE, NOT_NEGATIVE, Special, meets
+from codegen.algebra.verbatim import verbatim
 
 
 @remembered
@@ -20,12 +23,56 @@ def accurate_form(expr: Expr) -> Expr:
     if expr.op == "add":
         return _without_cancelling_pair(terms(expr)) or expr
     if expr.op == "call" and expr.data in ("log", "log_probability"):
-        return _log_near_one(expr.data, expr.args[0]) or expr
+        return _accurate_log(expr.data, expr.args[0]) or expr
     if (power := _as_power(expr)) and _is_near_one(power[0]) and (power[1].op != "number" or power[1].data > 64):
         return call("power_of_rest", 1 - power[0], *power)
     if expr.op == "mul" and _is_share_of_exponentials(expr):
         return make("call", "exp", (weighted_sum((log(base), exponent) for base, exponent in factors(expr)),))
+    return (expr.op == "mul" and _share_in_range(expr)) or expr
+
+
+def with_pairs_joined(expr: Expr) -> Expr:
+    """With each difference such as `1 - exp(x)` as one term, which a sum or a square then cannot take apart."""
+    parts = terms(expr)
+    candidates = [part for part in parts if part[0] is ONE or is_call(part[0], "exp", "pow", "logistic")]
+    for first, second in permutations(candidates, 2):
+        if first[1] == -second[1] and _difference(first[0], second[0]) is not None:
+            rest = weighted_sum(part for part in parts if part not in (first, second))
+            return verbatim("()", first[0] - second[0]) * first[1] + with_pairs_joined(rest)
     return expr
+
+
+def _in_logs(value: Expr) -> Expr:
+    def without_differences(node: Expr) -> Expr:
+        joined = _without_cancelling_pair(terms(node))
+        return node if joined is None else without_differences(joined) if joined.op == "add" else joined
+
+    return log_from_parts(value, without_differences)
+
+
+def _accurate_log(name: str, value: Expr) -> Expr | None:
+    usual = _log_near_one(name, value)
+    if not may_leave_range(value) or (usual and is_call(usual, "softplus")):
+        return usual
+    plain = value if usual is None else usual.args[1]
+    return call("unless_out_of_range", usual or make("call", name, (verbatim("()", value),)), plain, _in_logs(plain))
+
+
+def _share_in_range(product: Expr) -> Expr | None:
+    """x^h / (k^h + x^h) is modest where each power is no float."""
+    above, below = (
+        power_product(
+            (base, exponent * sign)
+            for base, exponent in factors(product)
+            if exponent * sign > 0 and may_leave_range(base)
+        )
+        for sign in (1, -1)
+    )
+    if above is ONE or below is ONE:
+        return None
+    usual = make("call", "times", (above, 1 / below))
+    share = call("unless_out_of_range", usual, verbatim("*", above, below), call("exp", _in_logs(above / below)))
+    return product * below / above * share
 
 
 def _is_share_of_exponentials(product: Expr) -> bool:
@@ -85,21 +132,36 @@ def _without_cancelling_pair(parts: list[Weighted]) -> Expr | None:
     for first, second in permutations(candidates, 2):
         if first[1] == -second[1] and (gap := _difference(first[0], second[0])) is not None:
             return weighted_sum([(gap, first[1]), *(part for part in parts if part not in (first, second))])
+        if first[0] is ONE and (shift := _folded_exponent(second[0], -first[1] / second[1])):
+            gap = call("expm1", second[0].args[0] - shift)
+            return weighted_sum([(gap, -first[1]), *(part for part in parts if part not in (first, second))])
     return None
+
+
+def _folded_exponent(term: Expr, constant: Rational) -> Rational | None:
+    """The k of exp(k + x), if the constant is what exp(k) was folded to."""
+    shift = dict(terms(term.args[0])).get(ONE, 0) if is_call(term, "exp") else 0
+    return shift if 0 < magnitude(shift) < 700 and math.isclose(math.exp(shift), constant, rel_tol=4e-16) else None
 
 
 def _difference(a: Expr, b: Expr) -> Expr | None:
     if a is ONE:
         return _complement(b)
     if is_call(a, "logistic") and is_call(b, "logistic"):
-        return call("logistic_gap", a.args[0], b.args[0], a.args[0] - b.args[0])
+        return call("logistic_gap", a.args[0], b.args[0], _gap(a.args[0], b.args[0]))
     if is_call(a, "exp") and is_call(b, "exp"):
-        return call("exp_gap", a.args[0], b.args[0], a.args[0] - b.args[0])
+        return call("exp_gap", a.args[0], b.args[0], _gap(a.args[0], b.args[0]))
     if is_call(a, "lgamma") and is_call(b, "lgamma"):
         gap = a.args[0] - b.args[0]
         if len(terms(gap)) < len(terms(a.args[0])) >= len(terms(b.args[0])):
             return call("log_rising", b.args[0], gap, a.args[0])
     return None
+
+
+def _gap(a: Expr, b: Expr) -> Expr:
+    """a - b, with their common factors taken out, so that r (t + w) - r t is r w."""
+    shared = power_product(part for part in factors(a) if part in factors(b))
+    return shared * (a / shared - b / shared)
 
 
 def cancelling_counts(parts: list[Weighted]) -> list[Weighted]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from codegen.algebra.accurate_forms import with_pairs_joined
 from codegen.algebra.arithmetic import Weighted, add, factors, log, multiply, power_product, terms, weighted_sum
 from codegen.algebra.bounds import is_whole, may_vanish
 from codegen.algebra.conditions import (
@@ -79,7 +80,7 @@ def _with_keys_named(symbols: Sequence[Expr], guard: Expr, body: Expr) -> Expr:
 
 def _distributed(symbols: list[Expr], guard: Expr, body: Expr) -> Expr:
     if body.op in ("add", "number") and body is not ONE:
-        return weighted_sum((total(symbols, guard, term), weight) for term, weight in terms(body))
+        return weighted_sum((total(symbols, guard, term), weight) for term, weight in terms(with_pairs_joined(body)))
     if body.op == "if":
         condition, then, otherwise = body.args
         if not condition.mentions(symbols):

@@ -133,6 +133,8 @@ class Doubles:
         if name == "provided":
             value, pivot = map(self.value, args)
             return self._code.temporary(f"{pivot} if math.isnan({pivot}.real) else {value}")
+        if name == "float_value" and args[0].op == "add" and accurate_form(args[0]) is not args[0]:
+            return self.value(args[0])
         if name == "times":
             return self._call("product", *map(self.value, args))
         if read := self._code.keeps_log(expr):

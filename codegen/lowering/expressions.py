@@ -98,6 +98,11 @@ class Expressions(Scopes):
                 with self.branch(f"has_cancelled({result}, {self.value(expr.args[1])})"), self.unhoisted():
                     self.do(f"{result} = {self.value(expr.args[2])}")
                 return result
+            case "call" if expr.data == "unless_out_of_range":
+                result = self.variable("value", f"1.0 * {self.value(expr.args[0])}")
+                with self.branch(f"is_out_of_range({self.value(expr.args[1])})"), self.unhoisted():
+                    self.do(f"{result} = number_or({self.value(expr.args[2])}, {result})")
+                return result
             case "call" if expr.data in ("unless_imprecise", "unless_undecided"):
                 return unless_in_doubt(self, expr)
             case "call" if expr.data == "misfit":

@@ -37,7 +37,7 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
     )
     arguments = [*map(code.name_of, shared), *map(code.input, density.parameters[2 + len(shared) :])]
     ops = frozenset[str]().union(*(f.ops for inner in steps.walk(step.evaluate) for f in steps.formulas(inner)))
-    if not ops.isdisjoint(("pivot", "undefined")):
+    if not ops.isdisjoint(("pivot", "undefined", "exp", "pow")):
         density, arguments = _with_slopes(code, density), [code.buffer("slopes", step.position.data.axes), *arguments]
     work = code.buffer("nuts_work", [number(NUTS_ROWS), *step.position.data.axes], lasting=True)
     tuning = code.buffer("nuts_tuning", [number(NUTS_SETTINGS)], lasting=True)

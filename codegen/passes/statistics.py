@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 
+from codegen.algebra.accurate_forms import with_pairs_joined
 from codegen.algebra.arithmetic import factors, multiply, terms
 from codegen.algebra.bounds import is_constant, may_vanish, values_of
 from codegen.algebra.conditions import all_of, at_most, choose, conjuncts, negation, when
@@ -77,7 +78,8 @@ def separated(body: Expr, symbols: Indices, centre: Callable[[Expr], tuple[Expr,
         if not node.mentions(symbols):
             return [(node, ONE)]
         if node.op == "add" and is_loose(node, symbols):
-            return _collected([(outside * w, inside) for term, w in terms(node) for outside, inside in visit(term)])
+            whole = terms(with_pairs_joined(node))
+            return _collected([(outside * w, inside) for term, w in whole for outside, inside in visit(term)])
         if node.op == "if" and not node.args[0].mentions(symbols) and is_loose(node, symbols):
             cases = zip((node.args[0], negation(node.args[0])), node.args[1:], strict=True)
             return _collected([(when(c, outside), inside) for c, value in cases for outside, inside in visit(value)])

@@ -28,6 +28,22 @@ def log_unless_overflown(x: float) -> float:
     return np.float64(math.nan) if x == math.inf else log(x)
 
 
+def is_out_of_range(x: float) -> bool:
+    """Whether it, or a part of it, may have overflowed or underflowed."""
+    return not 1e-280 < x < 1e280
+
+
+def number_or(x: float, otherwise: float) -> float:
+    return np.float64(otherwise if math.isnan(x) else x)
+
+
+def log_of_expm1(x: float, log_size: float) -> float:
+    """log |exp(x) - 1|, given log |x|. It is NaN if that is."""
+    if math.isnan(log_size) or log_size < -40:
+        return np.float64(log_size)
+    return max(x, 0.0) + log(-math.expm1(-abs(x)))
+
+
 def exp_gap(a: float, b: float, gap: float) -> float:
     """exp(a) - exp(b), where gap is a - b."""
     return exp(b) * math.expm1(gap) if abs(gap) < 1 else exp(a) - exp(b)

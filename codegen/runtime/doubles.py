@@ -68,12 +68,22 @@ def with_slopes(density: Any, arguments: Any, position: Any, gradient: Any, spar
     A gradient only steers a trajectory, so its error costs speed and nothing else.
     """
     value: float = density(position, gradient, *arguments)
-    for d in range(len(position) if math.isfinite(value) and has_nan(gradient) else 0):
-        here, gradient[d] = position[d], 0.0
+    total = 0.0
+    for d in range(len(position)):
+        total += gradient[d]
+    for d in range(len(position) if math.isfinite(value) and not math.isfinite(total) else 0):
+        here = position[d]
         step = 1e-6 * max(abs(here), 1.0)
-        for side in (-1.0, 1.0):
-            position[d] = here + side * step
-            gradient[d] += side * density(position, spare, *arguments) / (2 * step)
+        for _ in range(8):  # until the step lies within the density's own width
+            slope = bend = 0.0
+            for side in (-1.0, 1.0):
+                position[d] = here + side * step
+                change = density(position, spare, *arguments) - value
+                slope, bend = slope + side * change / (2 * step), bend + change
+            gradient[d] = slope
+            if not 0.01 < abs(bend) < math.inf:
+                break
+            step = max(0.02 * step / math.sqrt(abs(bend)), 1e-13 * abs(here))
         position[d] = here
     return value
 

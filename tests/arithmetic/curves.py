@@ -82,6 +82,9 @@ class Curve:
         """Zero or more."""
         s, u = self.s, self.unknown
         x = columns.dose(s) if s.chance(0.6) else columns.not_negative(s)
+        if s.seldom(0.1):  # a rate that saturates, perhaps very slowly
+            speed = u("Positive", lambda d: d.shared("speed", 1, 1e-9, 1e-17))
+            return (1 - exp(-speed * x)) / speed
         return s.pick(
             lambda: u("Positive") * x,
             lambda: u("Positive") * x + u("Positive") * x**2,
@@ -100,6 +103,14 @@ class Curve:
         def hill():
             ratio = (columns.dose(s) / u("Positive")) ** u("Positive")
             return ratio / (1 + ratio)
+
+        def molar():
+            power = u("Positive", lambda d: 30)
+            dose = s.column("molar", "Positive", lambda d, i: d.between(1.9, 2.1) * 1e-9)
+            return dose**power / (s.constant("half", "Positive", lambda d: 2e-9) ** power + dose**power)
+
+        if s.seldom(0.05):
+            return molar()
 
         def mixed(weight):
             return s.pick(lambda: weight + (1 - weight) * logistic(self.linear()), lambda: weight * columns.flag(s))()

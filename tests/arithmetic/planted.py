@@ -164,6 +164,14 @@ FAULTS = {
         r"logistic.*log\(dose",
         (370, 415),
     ),
+    "a sum takes a difference apart": Fault(
+        [Edit("algebra.accurate_forms.with_pairs_joined", "if first[1] ==", "if False and first[1] ==")],
+        r"1 - exp.*\) / w",
+        (),
+    ),
+    "a share of powers underflows": Fault(
+        [Edit("runtime.is_out_of_range", "return not", "return False and not")], r"molar", ()
+    ),
     "a softmax overflows": Fault(
         [Edit("algebra.arithmetic._log_of_exponentials", 'if "exp" not in', 'if True or "exp" not in')],
         r"exp\(logit",

@@ -176,12 +176,15 @@ def _steps(judge, module, state, seed, jit):
     if program.updates:
         watched.save()
         calls = watched.replay()
-        sites = list(updates.sites(judge, before, watched.state(), calls))
+        after = watched.state()
+        sites = list(updates.sites(judge, before, after, calls))
         chosen = [judge.random.choice([site for site in sites if site.update is update]) for update in program.updates]
         glide = watched.glide
         for site in chosen:
             updates.check_site(judge, watched, site, calls)
-        watched.glide = glide
+        # A clipped draw stands for its exact value, whose log the module has kept.
+        moved = {site.key: updates.exact_draw(judge, site, calls, after[site.key]) for site in sites}
+        watched.glide = glide and glide._replace(state=glide.state | moved)
     if program.glided:
         check_glide(judge, watched.glide, module.compiled if jit else None)
     elif jit:

@@ -15,7 +15,7 @@ class Sketch:
     """Parts add declarations, and offer the awkward features that their data can have."""
 
     def __init__(self, seed):
-        self.random = random.Random(seed)
+        self.random, self._apart = random.Random(seed), random.Random(f"apart {seed}")
         self.declared, self.unknowns, self.observed, self.features = {}, [], [], []
         self.fixed_sizes = {name: self.pick(2, 3) for name in ("Groups", "Columns") if self.chance(0.3)}
         self.axes = ("Rows",)  # or none, where the observations are named one by one
@@ -28,6 +28,10 @@ class Sketch:
 
     def chance(self, p):
         return self.random.random() < p
+
+    def seldom(self, p):
+        """From a stream of its own, so that the other programs keep their seeds."""
+        return self._apart.random() < p
 
     def offer(self, *features):
         self.features += [feature for feature in features if feature not in self.features]

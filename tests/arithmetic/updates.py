@@ -63,7 +63,7 @@ def _gammas(calls):
     return found
 
 
-def _exact(judge, site, calls, rounded):
+def exact_draw(judge, site, calls, rounded):
     """The draw that these numbers stand for, where floats cannot hold it."""
     item, own = site.update.variable, calls[site.positions.start : site.positions.stop]
     parts = rounded if item.over else (rounded, 1 - rounded) if item.sort == "Unit" else (rounded,)
@@ -85,7 +85,7 @@ def sites(judge, before, after, calls):
         for key in judge.oracle.keys(update.variable.name):
             site = Site(key, update, state, range(position, _end(judge, update, calls, position)))
             yield site
-            state, position = state | {key: _exact(judge, site, calls, after[key])}, site.positions.stop
+            state, position = state | {key: exact_draw(judge, site, calls, after[key])}, site.positions.stop
 
 
 def check_site(judge, watched, site, calls):
@@ -188,12 +188,12 @@ def _check_continuous(judge, watched, site, calls):
         parts = value if sort == "Simplex" else (value,)
         if not all(map(math.isfinite, parts)):
             raise Wrong(f"an exact draw is not finite\n{value} {_where(site)}")
-        if sort == "Positive" and value > 1 / SMALLEST:
+        if sort == "Positive" and (value > 1 / SMALLEST or (value <= SMALLEST and calls[span.start].kind == "normal")):
             return
         implied.append(_implied(taken[span.start : span.stop]))
         # Equal floats are nudged together, so a law narrower than their spacing would get no tolerance.
         apart = math.nextafter(value, 0) if sort != "Simplex" and value in values else value
-        values.append(_exact(judge, site, taken, apart))
+        values.append(exact_draw(judge, site, taken, apart))
 
     def quantity(oracle):
         logs = [

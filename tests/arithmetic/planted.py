@@ -167,10 +167,10 @@ FAULTS = {
     "a sum takes a difference apart": Fault(
         [Edit("algebra.accurate_forms.with_pairs_joined", "if first[1] ==", "if False and first[1] ==")],
         r"1 - exp.*\) / w",
-        (),
+        (2355, 2505),
     ),
     "a share of powers underflows": Fault(
-        [Edit("runtime.is_out_of_range", "return not", "return False and not")], r"molar", ()
+        [Edit("runtime.is_out_of_range", "return not", "return False and not")], r"molar", (950, 1387)
     ),
     "a softmax overflows": Fault(
         [Edit("algebra.arithmetic._log_of_exponentials", 'if "exp" not in', 'if True or "exp" not in')],

@@ -138,7 +138,7 @@ def _without_cancelling_pair(parts: list[Weighted]) -> Expr | None:
     return None
 
 
-def _folded_exponent(term: Expr, constant: Rational) -> Rational | None:
+def _folded_exponent(term: Expr, constant: Rational | float) -> Rational | None:
     """The k of exp(k + x), if the constant is what exp(k) was folded to."""
     shift = dict(terms(term.args[0])).get(ONE, 0) if is_call(term, "exp") else 0
     return shift if 0 < magnitude(shift) < 700 and math.isclose(math.exp(shift), constant, rel_tol=4e-16) else None

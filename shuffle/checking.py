@@ -55,11 +55,12 @@ def judge_entry(verdict: Verdict, name: str, strict: bool) -> tuple[Verdict, tup
 
 
 def waived(verdict: Verdict, refusal: Rejected) -> tuple[Verdict, tuple[Problem, ...]] | None:
-    """If the data failed a test of range that may ask too much: the verdict with that claim assumed, and the warnings.
+    """If the data failed a test that may ask too much: the verdict with that claim assumed, and the warnings.
 
-    The parameters are then tested as the code runs.
+    If the claim was of a range, the parameters are then tested as the code runs.
     """
-    checks = (check for claim in verdict.obligations if claim.kind is Claim.MODEL for check in claim.checks)
+    kinds = (Claim.MODEL, Claim.REACHABILITY)
+    checks = (check for claim in verdict.obligations if claim.kind in kinds for check in claim.checks)
     demand = next((c.demand for c in checks if c.demand and c.demand in refusal.problems[0].message), None)
 
     def without(claim: Obligation) -> Obligation:

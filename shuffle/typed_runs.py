@@ -22,7 +22,7 @@ from typing_rules.problems import NOWHERE, Problem, Rejected
 from typing_rules.sets import variables_of
 from typing_rules.terms import Call, Definition, Fix, Metropolis, Nuts, Program, Sample, Term, subterms
 from typing_rules.types import Kind
-from typing_rules.verdict import Claim, Verdict
+from typing_rules.verdict import Verdict
 
 _MOST_VALUES = 1 << 24  # a variable with more is reported as a whole number, without probabilities
 
@@ -94,7 +94,7 @@ def cached_extraction(
         forget_all()  # numba comes next, and can use the room
         return extraction.source, extraction.warnings
 
-    tested = [(claim.status, len(claim.checks)) for claim in verdict.obligations if claim.kind is Claim.MODEL]
+    tested = [(claim.status, len(claim.checks)) for claim in verdict.obligations]
     return cached_module([source_hash, files, entry, optimize, tested], extracted)
 
 

@@ -48,6 +48,7 @@ class Expressions(Scopes):
     """`value` gives a name or a literal, after emitting whatever computes it."""
 
     spares_signs = False
+    gradient: str | None = None  # the array that this function fills, if it is a density under `nuts`
 
     def value(self, expr: Expr) -> str:
         match expr.op:
@@ -101,7 +102,10 @@ class Expressions(Scopes):
             case "call" if expr.data == "unless_out_of_range":
                 result = self.variable("value", f"1.0 * {self.value(expr.args[0])}")
                 with self.branch(f"is_out_of_range({self.value(expr.args[1])})"), self.unhoisted():
-                    self.do(f"{result} = number_or({self.value(expr.args[2])}, {result})")
+                    rescued = self.variable("rescued", f"number_or({self.value(expr.args[2])}, {result})")
+                    if self.gradient:  # its terms have left the range too, so it is taken from differences
+                        self.do(f"{self.gradient}[0] += 0.0 if {rescued} == {result} else math.nan")
+                    self.do(f"{result} = {rescued}")
                 return result
             case "call" if expr.data in ("unless_imprecise", "unless_undecided"):
                 return unless_in_doubt(self, expr)

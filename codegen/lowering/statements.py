@@ -58,12 +58,13 @@ class Statements(Expressions):
         self._may_die = bool(moves) and (bool(risks) or any(isinstance(s, steps.Weigh | steps.Invoke) for s in moves))
 
     def inner_function(
-        self, name: str, parameters: Sequence[Expr], text: str, body: Block, result: Expr
+        self, name: str, parameters: Sequence[Expr], text: str, body: Block, result: Expr, gradient: Expr | None = None
     ) -> ir.Function:
         """A function that this one calls while its own working space is in use."""
         identifier, inner = self.module.names.of(object(), name, self.names), Statements(self.module)
         inner._buffers, inner.logs = self._buffers, self.logs
         declared = [inner.declare(parameter) for parameter in parameters]
+        inner.gradient = gradient and inner.name_of(gradient)
         inner.block(body)
         inner.do(f"return {inner.value(result)}")
         self.module.inner_functions.append(inner.finished(identifier, declared, text))

@@ -34,10 +34,11 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
         f"The log density of {names} in free coordinates, up to a constant, and its gradient.",
         step.evaluate,
         step.total,
+        step.gradient,
     )
     arguments = [*map(code.name_of, shared), *map(code.input, density.parameters[2 + len(shared) :])]
     ops = frozenset[str]().union(*(f.ops for inner in steps.walk(step.evaluate) for f in steps.formulas(inner)))
-    if not ops.isdisjoint(("pivot", "undefined", "exp", "pow")):
+    if not ops.isdisjoint(("pivot", "undefined", "exp", "pow")) or {"logistic", "log_probability"} <= ops:
         density, arguments = _with_slopes(code, density), [code.buffer("slopes", step.position.data.axes), *arguments]
     work = code.buffer("nuts_work", [number(NUTS_ROWS), *step.position.data.axes], lasting=True)
     tuning = code.buffer("nuts_tuning", [number(NUTS_SETTINGS)], lasting=True)

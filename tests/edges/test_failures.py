@@ -257,3 +257,16 @@ def test_a_datum_whose_spread_is_below_its_last_place_is_warned_of(y, warned):
     notes = module_of(FILLED).Model({"ok": [True, False], "y": y}).notes
     assert any(note.startswith("warning: y[0] (row 1)") for note in notes) == warned
     assert len(notes) == warned
+
+
+def test_data_that_spoils_a_proof_of_reachability_runs_with_that_assumed(tmp_path, uncompiled):
+    (tmp_path / "p.sfl").write_text("""model { const Real dose; variable Real a; variable Positive b; variable Count n;
+          a ~ normal(0, 1); b ~ gamma(2, 2); n ~ if (a > 0) { poisson(dose ^ b) } else { poisson(2) } }
+        def turn() : density(a | b, n) = derive;
+        def posterior() : sampler(a | b, n) = fix { a := nuts turn() };""")
+    program, data = shuffle.load(tmp_path / "p.sfl"), {"dose": 0, "b": 1.0, "n": 2}
+    result = program.run(data, draws=300, warmup=100, chains=1, seed=1)
+    assert result.draws["a"].mean() == pytest.approx(-stats.halfnorm.mean(), abs=0.3)
+    assert "reachability-assumed" in [warning.code for warning in result.warnings]
+    with pytest.raises(shuffle.Rejected, match="dose > 0"):
+        program.run(data, draws=10, strict=True)

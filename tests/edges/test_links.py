@@ -133,3 +133,11 @@ def test_a_vague_prior_finds_no_false_mode_where_a_difference_would_cancel():
 def test_nuts_crosses_where_only_the_gradient_overflows():
     draws = module_of(OUTLIER).Model({"t": [710.0], "y": [1]}, rng=1, warmup=100, jit=False).draw("glide", 600)["u"]
     assert (draws.mean(), draws.std()) == pytest.approx((1, 0.2), abs=0.04)
+
+
+def test_nuts_follows_a_chance_below_the_least_float():
+    text = OUTLIER.replace("normal(1, 0.2)", "normal(1, 0.01)").replace(
+        "1 - exp(-exp(u * t[i]))", "0.5 * (logistic(1 - u * t[i]) - logistic(-u * t[i]))"
+    )
+    draws = module_of(text).Model({"t": [830.0], "y": [1]}, rng=1, warmup=100, jit=False).draw("glide", 500)["u"]
+    assert (draws.mean(), draws.std()) == pytest.approx((1 - 830e-4, 0.01), abs=0.002)

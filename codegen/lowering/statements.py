@@ -64,7 +64,7 @@ class Statements(Expressions):
         identifier, inner = self.module.names.of(object(), name, self.names), Statements(self.module)
         inner._buffers, inner.logs = self._buffers, self.logs
         declared = [inner.declare(parameter) for parameter in parameters]
-        inner.gradient = gradient and inner.name_of(gradient)
+        inner.gradient = None if gradient is None else inner.name_of(gradient)
         inner.block(body)
         inner.do(f"return {inner.value(result)}")
         self.module.inner_functions.append(inner.finished(identifier, declared, text))

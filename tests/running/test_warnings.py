@@ -133,7 +133,7 @@ def test_clipped_draws_are_counted_after_warm_up_and_named():
 
 
 def test_ratios_that_overflow_are_counted_after_warm_up_and_named(run_source):
-    source = """model { variable Real a; variable Count y; a ~ normal(0, 1000); y ~ poisson(exp(a)); }
+    source = """model { variable Real a; variable Count y; a ~ normal(0, 1000); y ~ poisson(exp(a) * a * a); }
         def target() : density(a | y) = derive;
         def posterior() : sampler(a | y) = fix { a := mh target() proposing normal(a, 0.1) };"""
     warning = by_code(run_source(source, {"y": 3}, init={"a": 900}, chains=2, warmup=10, draws=30))["undefined-ratio"]

@@ -6,7 +6,10 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from codegen import steps
-from codegen.algebra.nodes import Role, number
+from codegen.algebra.arithmetic import factors, is_call
+from codegen.algebra.in_logs import may_leave_range
+from codegen.algebra.nodes import Expr, Role, number
+from codegen.algebra.rewrite import subtrees
 from codegen.lowering import ir
 from codegen.lowering.draws import LOST_PIVOT, fail
 from codegen.lowering.tallies import report_rate
@@ -28,17 +31,19 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
     own = {step.position, step.gradient, *steps.declared(step.evaluate)}
     shared = sorted((s for s in steps.mentioned(step.evaluate) - own if s.data.role is Role.LOCAL), key=code.name_of)
     names = ", ".join(variable.data.name for variable in step.variables)
+    formulas = [formula for inner in steps.walk(step.evaluate) for formula in steps.formulas(inner)]
+    ops = frozenset[str]().union(*(formula.ops for formula in formulas))
+    needs_slopes = not ops.isdisjoint(("pivot", "undefined")) or any(map(_may_spoil_gradient, formulas))
     density = code.inner_function(
         f"density_of_{step.variables[0].data.name}",
         [step.position, step.gradient, *shared],
         f"The log density of {names} in free coordinates, up to a constant, and its gradient.",
         step.evaluate,
         step.total,
-        step.gradient,
+        step.gradient if needs_slopes else None,
     )
     arguments = [*map(code.name_of, shared), *map(code.input, density.parameters[2 + len(shared) :])]
-    ops = frozenset[str]().union(*(f.ops for inner in steps.walk(step.evaluate) for f in steps.formulas(inner)))
-    if not ops.isdisjoint(("pivot", "undefined", "exp", "pow")) or {"logistic", "log_probability"} <= ops:
+    if needs_slopes:
         density, arguments = _with_slopes(code, density), [code.buffer("slopes", step.position.data.axes), *arguments]
     work = code.buffer("nuts_work", [number(NUTS_ROWS), *step.position.data.axes], lasting=True)
     tuning = code.buffer("nuts_tuning", [number(NUTS_SETTINGS)], lasting=True)
@@ -54,6 +59,16 @@ def lower_trajectory(code: Statements, step: steps.Trajectory) -> None:
     code.do(f"{code.input('divergences')}[0] += {outcome}")
     code.forget([step.position])
     code.block(step.constrain + step.write)
+
+
+def _may_spoil_gradient(formula: Expr) -> bool:
+    """Whether a part may leave a float's range where the whole does not. The test for that costs a few per cent."""
+    for node in subtrees(formula, lambda node: not node.ops.isdisjoint(("exp", "pow", "logistic"))):
+        if is_call(node, "exp", "logistic", "log", "log_probability") and may_leave_range(node.args[0]):
+            return True
+        if node.op == "mul" and any(exponent < 0 and may_leave_range(base) for base, exponent in factors(node)):
+            return True
+    return False
 
 
 def _with_slopes(code: Statements, density: ir.Function) -> ir.Function:
